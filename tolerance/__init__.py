@@ -1,0 +1,52 @@
+"""Tolerance analysis and allocation: how loosely may the parts be made?"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tolerance import webcutter
+    from tolerance.allocation import allocate
+    from tolerance.problem import Problem, Simulator, read_dimensions
+    from tolerance.reliability import monte_carlo, subset_simulation
+    from tolerance.stackup import stack_up
+    from tolerance.surrogates import active_learning
+    from tolerance.variables import Dimension
+
+__version__ = "0.1.0"
+__all__ = [
+    "Dimension",
+    "Problem",
+    "Simulator",
+    "active_learning",
+    "allocate",
+    "monte_carlo",
+    "read_dimensions",
+    "stack_up",
+    "subset_simulation",
+    "webcutter",
+]
+
+# Layers load on first use, so that `tolerance --help` need not wait for SciPy and numba.
+_LAYERS = {
+    "variables": ["Dimension"],
+    "problem": ["Problem", "Simulator", "read_dimensions"],
+    "stackup": ["stack_up"],
+    "reliability": ["monte_carlo", "subset_simulation"],
+    "surrogates": ["active_learning"],
+    "allocation": ["allocate"],
+    "multibody": [],
+    "webcutter": [],
+    "studies": [],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for layer, names in _LAYERS.items():
+        if name == layer or name in names:
+            module = import_module(f"tolerance.{layer}")
+            return module if name == layer else getattr(module, name)
+    raise AttributeError(f"module 'tolerance' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

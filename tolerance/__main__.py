@@ -1,0 +1,3 @@
+from tolerance.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,42 @@
+"""Types and checks that every layer shares."""
+
+import math
+from numbers import Real
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+Value = TypeVar("Value")
+
+
+class FrozenDict(dict[str, Value]):
+    """A dict that cannot change; unlike a mapping proxy, it pickles."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("this mapping is frozen; copy it with dict(...) to change it")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),), self.__dict__
+
+
+def finite(value: Any, name: str) -> float:
+    """`value` as a float, if it is a finite number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return float(value)
+
+
+def count(value: Any, name: str) -> int:
+    """`value` as an int, if it is a whole number of 1 or more (1e6 is one)."""
+    if finite(value, name) < 1 or value != int(value):
+        raise ValueError(f"{name} must be a whole number of 1 or more, not {value}")
+    return int(value)

@@ -1,0 +1,47 @@
+"""Run a jupytext notebook with papermill, in this very interpreter."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tolerance._display import require
+
+
+def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
+    """The executed copy of `notebook`, a node from `jupytext.read`; a failing cell raises."""
+    papermill, nbformat = require("papermill", extra="report"), require("nbformat", extra="report")
+    kernelspec = require("ipykernel.kernelspec", extra="report")
+    from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+    from jupyter_client.manager import AsyncKernelManager
+    from papermill.translators import PythonTranslator
+
+    class ThisPython(KernelSpecManager):
+        """A stray `python3` kernelspec would run another interpreter, so none is read."""
+
+        def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+            return KernelSpec(**kernelspec.get_kernel_dict(["--HistoryManager.enabled=False"]))
+
+    def manager(**options: Any) -> AsyncKernelManager:
+        return AsyncKernelManager(**options, kernel_spec_manager=ThisPython())
+
+    # papermill only warns of these two.
+    tagged = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
+    if len(tagged) != 1:
+        raise ValueError(f"a notebook needs one cell tagged 'parameters', and this one has {len(tagged)}")
+    if unknown := set(parameters) - {parameter.name for parameter in PythonTranslator.inspect(tagged[0])}:
+        raise ValueError(f"the notebook has no parameter {', '.join(sorted(unknown))}")
+
+    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "notebook.ipynb")
+        nbformat.write(notebook, source)
+        return papermill.execute_notebook(
+            str(source),
+            None,
+            parameters=dict(parameters),
+            cwd=str(cwd),
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            km=manager(kernel_name="python3"),
+        )

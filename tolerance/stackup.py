@@ -1,0 +1,167 @@
+"""The classical stack-up: worst case, root sum of squares, and each dimension's share."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tolerance._display import Printable, Table, axes
+from tolerance._values import Array, FrozenDict
+from tolerance.problem import Problem
+from tolerance.problem.definition import Linear
+from tolerance.variables import Dimension
+
+__all__ = ["StackUp", "stack_up"]
+
+_STEP = 0.01  # of each tolerance: small against curvature, large against rounding
+
+
+@dataclass(frozen=True, repr=False)
+class StackUp(Printable):
+    """The result of `stack_up`.
+
+    Attributes
+    ----------
+    mid : float
+        The function at the middles of the limits.
+    worst_case, rss : float
+        Linearised half-widths about `mid`.
+    extremes : (float, float)
+        The function itself at the two worst corners.
+    contributions : dict
+        Each variable's share of rss². With correlation, a share can be negative.
+    sensitivities : dict
+        The function's derivative by each variable that is not a constant.
+    """
+
+    mid: float
+    worst_case: float
+    rss: float
+    extremes: tuple[float, float]
+    contributions: Mapping[str, float]
+    sensitivities: Mapping[str, float]
+    _notes: tuple[str, ...]
+
+    def _ranked(self) -> list[str]:
+        return sorted(self.contributions, key=lambda name: -self.contributions[name])
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the shares of rss², largest first; past the twentieth they make one bar."""
+        names = self._ranked()
+        shares = [100 * self.contributions[name] for name in names]
+        if len(names) > 21:
+            names, shares = [*names[:20], f"{len(names) - 20} others"], [*shares[:20], sum(shares[20:])]
+        ax = axes(ax)
+        ax.barh(range(len(names)), shares)
+        ax.set_yticks(range(len(names)), names, parse_math=False)
+        ax.invert_yaxis()
+        ax.set_xlabel("share of RSS² (%)")
+        return ax
+
+    def _tables(self) -> list[Table]:
+        spans = [
+            (
+                "worst case",
+                f"± {self.worst_case:.6g}",
+                self.mid - self.worst_case,
+                self.mid + self.worst_case,
+            ),
+            ("RSS", f"± {self.rss:.6g}", self.mid - self.rss, self.mid + self.rss),
+            ("worst corners", "", *self.extremes),
+        ]
+        shares = [
+            (name, self.sensitivities.get(name, "constant"), f"{100 * self.contributions[name]:.1f} %")
+            for name in self._ranked()
+        ]
+        return [
+            Table(
+                f"Stack-up about the middle, {self.mid:.6g}",
+                ("", "half-width", "from", "to"),
+                spans,
+                self._notes,
+            ),
+            Table("Shares of RSS²", ("variable", "sensitivity", "share"), shares),
+        ]
+
+
+def stack_up(problem: Problem, *, event: str | None = None) -> StackUp:
+    """Add up the tolerances through the function's slopes at the middles of the limits.
+
+    The half-widths come from the limits, whatever `sigmas` is. An unbounded SciPy
+    distribution counts as its mean ± 3σ. The RSS allows for correlation.
+
+    Parameters
+    ----------
+    problem : Problem
+    event : str, optional
+        Which margin to stack up, if the function returns several.
+
+    Examples
+    --------
+    >>> from tolerance import Dimension, Problem
+    >>> parts = {"a": Dimension(10, 3), "b": Dimension(2, 4)}
+    >>> result = stack_up(Problem(parts, {"a": 1, "b": -1}))
+    >>> result.mid, result.worst_case, result.rss
+    (8.0, 7.0, 5.0)
+    """
+    if not problem.has_margins:
+        raise ValueError("a stack-up needs a quantity or a margin, and this problem gives only pass or fail")
+    names = np.array(problem.names, dtype=object)
+    mids, t = np.array([(law.mid, law.tolerance) for law in problem.laws]).T
+    if len(lawless := names[~np.isfinite(t)]):
+        raise ValueError(f"variable {lawless[0]!r} has neither limits nor a standard deviation to stack up")
+
+    def function(x: Array) -> Array:
+        return _quantity(problem, x, event)
+
+    if not math.isfinite(mid := float(function(mids[None])[0])):
+        raise ValueError(f"the function is {mid} at the middles of the limits")
+    slopes = np.zeros(len(t))
+    if isinstance(problem.function, Linear) and event is None:
+        slopes[:] = list(problem.function.coefficients.values())
+    elif problem.size:
+        steps = np.diag(_STEP * t)[t > 0]
+        above, below = function(np.vstack([mids + steps, mids - steps])).reshape(2, -1)
+        slopes[t > 0] = (above - below) / (2 * _STEP * t[t > 0])
+    if len(steep := names[~np.isfinite(slopes)]):
+        raise ValueError(
+            f"the function is not finite just beside the middle of {steep[0]!r}, so it has no slope"
+        )
+
+    effects = slopes * t
+    squares = effects * (effects if problem.correlation is None else problem.correlation @ effects)
+    worst_case, corner = float(np.abs(effects).sum()), np.where(slopes < 0, -t, t)
+    low, high = np.sort(function(np.array([mids - corner, mids + corner]))).tolist()
+
+    notes = []
+    laws = zip(problem.names, problem.laws, strict=True)
+    if unbounded := [name for name, law in laws if not (law.bounded or isinstance(law, Dimension))]:
+        notes.append(f"Unbounded, and counted as ±3σ: {', '.join(unbounded)}.")
+    if problem.correlation is not None:
+        notes.append("The RSS and the shares allow for the correlation.")
+    if not max(abs(high - mid - worst_case), abs(mid - low - worst_case)) <= 0.1 * worst_case or math.isnan(
+        high
+    ):
+        notes.append("The function is far from linear between the corners: use monte_carlo.")
+    return StackUp(
+        mid,
+        worst_case,
+        math.sqrt(squares.sum()),
+        (low, high),
+        FrozenDict(zip(names, (squares / (squares.sum() or 1)).tolist(), strict=True)),
+        FrozenDict(zip(names[t > 0], slopes[t > 0].tolist(), strict=True)),
+        tuple(notes),
+    )
+
+
+def _quantity(problem: Problem, x: Array, event: str | None) -> Array:
+    outcome = problem.evaluate(x)
+    if event is None and outcome.values is not None:
+        return outcome.values
+    if event is None and len(outcome.margins) == 1:
+        (event,) = outcome.margins
+    if event not in outcome.margins:
+        raise ValueError(f"choose the margin to stack up with event=, one of {list(outcome.margins)}")
+    return outcome.margins[event]

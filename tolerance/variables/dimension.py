@@ -1,0 +1,195 @@
+"""A dimension as a drawing gives it, with the process that makes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tolerance._values import Array, Seed, finite
+from tolerance.variables.laws import Distribution, Normal
+
+_DEFAULTS = {"sigmas": 3.0, "screened": False, "shape": "normal", "shift": 0.0}
+
+
+def _decimal(value: float) -> Decimal:
+    """The number as it was typed, so that limits of 9.9 and 10.1 are exactly 10 ± 0.1."""
+    return Decimal(repr(value))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Dimension:
+    """A toleranced dimension. It is frozen, compares by value, and has no name and no unit.
+
+    Parameters
+    ----------
+    nominal : float
+    tolerance : float or (float, float)
+        `t` for ±t, or the signed lower and upper deviations. Zero makes a constant.
+    sigmas : float
+        How many standard deviations of a normal process reach from the middle to a limit.
+    screened : bool
+        Parts outside the limits are rejected.
+    shape : {"normal", "uniform", "triangular"}
+        The last two span the limits exactly.
+    shift : float
+        How far a normal process sits above the middle, as a fraction of the tolerance.
+
+    Examples
+    --------
+    >>> Dimension(10, (-1, 5)).mean
+    12.0
+    >>> Dimension.between(9.9, 10.1) == Dimension(10, 0.1)
+    True
+    """
+
+    nominal: float
+    deviations: tuple[float, float]
+    sigmas: float
+    screened: bool
+    shape: str
+    shift: float
+
+    def __init__(
+        self,
+        nominal: float,
+        tolerance: float | Sequence[float],
+        *,
+        sigmas: float = 3,
+        screened: bool = False,
+        shape: str = "normal",
+        shift: float = 0,
+    ) -> None:
+        if isinstance(tolerance, Sequence | np.ndarray) and np.ndim(tolerance) == 1 and len(tolerance) == 2:
+            lower, upper = (finite(deviation, "a deviation") for deviation in tolerance)
+            if lower > upper:
+                raise ValueError(f"the lower deviation {lower} is above the upper one, {upper}")
+        elif (upper := finite(tolerance, "tolerance")) < 0:
+            raise ValueError(f"tolerance must not be negative, as {upper} is; one-sided is ({upper}, 0)")
+        else:
+            lower = 0.0 - upper
+        if finite(sigmas, "sigmas") <= 0:
+            raise ValueError(f"sigmas must be above 0, not {sigmas}")
+        if screened not in (True, False):
+            raise TypeError(f"screened must be True or False, not {screened!r}")
+        if shape not in ("normal", "uniform", "triangular"):
+            raise ValueError(f"shape must be 'normal', 'uniform' or 'triangular', not {shape!r}")
+        if abs(finite(shift, "shift")) > 1:
+            raise ValueError(f"shift must lie between -1 and 1, the two limits, not {shift}")
+        if shape != "normal" and (shift or sigmas != 3):
+            raise ValueError(f"sigmas and shift describe a normal process, not a {shape} one")
+        vars(self).update(
+            nominal=finite(nominal, "nominal"),
+            deviations=(lower, upper),
+            sigmas=float(sigmas),
+            screened=bool(screened),
+            shape=shape,
+            shift=float(shift),
+        )
+
+    @classmethod
+    def between(cls, low: float, high: float, **options: Any) -> "Dimension":
+        """The dimension with these limits; its nominal is their middle."""
+        lower, upper = _decimal(finite(low, "the lower limit")), _decimal(finite(high, "the upper limit"))
+        if lower > upper:
+            raise ValueError(f"the lower limit {low} is above the upper limit {high}")
+        return cls(float((lower + upper) / 2), float((upper - lower) / 2), **options)
+
+    @classmethod
+    def from_capability(
+        cls,
+        nominal: float,
+        tolerance: float | Sequence[float],
+        *,
+        cp: float,
+        cpk: float | None = None,
+        towards: str = "upper",
+        screened: bool = False,
+    ) -> "Dimension":
+        """A normal process of capability `cp`, drifted `towards` "upper" or "lower" as far as `cpk` says."""
+        cpk = cp if cpk is None else cpk
+        if finite(cp, "cp") <= 0 or not 0 <= finite(cpk, "cpk") <= cp:
+            raise ValueError(f"cp must be above 0 and cpk between 0 and cp, not cp = {cp} and cpk = {cpk}")
+        if towards not in ("upper", "lower"):
+            raise ValueError(f"towards must be 'upper' or 'lower', not {towards!r}")
+        shift = (1 - cpk / cp) * (1 if towards == "upper" else -1)
+        return cls(nominal, tolerance, sigmas=3 * cp, shift=shift, screened=screened)
+
+    def with_tolerance(self, tolerance: float) -> "Dimension":
+        """The same nominal, middle and process, with limits `tolerance` either side of the middle."""
+        if (t := finite(tolerance, "tolerance")) < 0:
+            raise ValueError(f"tolerance must not be negative, as {t} is")
+        offset = sum(self.deviations) / 2
+        options = {name: getattr(self, name) for name in _DEFAULTS}
+        return Dimension(self.nominal, (offset - t, offset + t), **options)
+
+    def __repr__(self) -> str:
+        lower, upper = self.deviations
+        changed = [name for name, default in _DEFAULTS.items() if getattr(self, name) != default]
+        options = "".join(f", {name}={getattr(self, name)!r}" for name in changed)
+        return f"Dimension({self.nominal}, {upper if lower == -upper else self.deviations}{options})"
+
+    @property
+    def tolerance(self) -> float:
+        """Half the distance between the limits."""
+        return (self.deviations[1] - self.deviations[0]) / 2
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The lower and the upper limit."""
+        low, high = (float(_decimal(self.nominal) + _decimal(deviation)) for deviation in self.deviations)
+        return low, high
+
+    @property
+    def mid(self) -> float:
+        """The middle of the limits."""
+        return self.nominal + sum(self.deviations) / 2
+
+    @property
+    def bounded(self) -> bool:
+        """No part lies outside the limits."""
+        return self.screened or self.shape != "normal" or self.tolerance == 0
+
+    @cached_property
+    def _law(self) -> Normal | Distribution:
+        t = self.tolerance
+        if self.shape == "normal" or t == 0:
+            cuts = (-self.sigmas * (1 + self.shift), self.sigmas * (1 - self.shift)) if self.screened else ()
+            return Normal(self.mid + self.shift * t, t / self.sigmas, *cuts)
+        from scipy import stats
+
+        span = {"loc": self.mid - t, "scale": 2 * t}
+        return Distribution(stats.uniform(**span) if self.shape == "uniform" else stats.triang(0.5, **span))
+
+    @property
+    def mean(self) -> float:
+        """The mean of the parts, after any screening."""
+        return self._law.mean
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of the parts, after any screening."""
+        return self._law.std
+
+    def sample(self, n: int, rng: Seed = None) -> Array:
+        """`n` random parts."""
+        return self._law.sample(n, rng)
+
+    def pdf(self, x: ArrayLike) -> Array:
+        """The probability density at `x`."""
+        return self._law.pdf(x)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """The fraction of parts up to `x`."""
+        return self._law.cdf(x)
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        """The size that has as many parts below it as a standard normal has below `u`."""
+        return self._law.from_standard(u)
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        """The inverse of `from_standard`."""
+        return self._law.to_standard(x)
