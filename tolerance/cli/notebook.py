@@ -1,5 +1,6 @@
 """Run a jupytext notebook with papermill, in this very interpreter."""
 
+import os
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,8 +23,11 @@ def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
         def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
             return KernelSpec(**kernelspec.get_kernel_dict(["--HistoryManager.enabled=False"]))
 
-    def manager(**options: Any) -> AsyncKernelManager:
-        return AsyncKernelManager(**options, kernel_spec_manager=ThisPython())
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            # Sockets in a private folder: no open port, and no clash between kernels that start together.
+            local = {"transport": "ipc", "ip": str(Path(folder, "kernel"))} if os.name == "posix" else {}
+            super().__init__(**options, **local, kernel_spec_manager=ThisPython())
 
     # papermill only warns of these two.
     tagged = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
@@ -43,5 +47,5 @@ def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
             cwd=str(cwd),
             progress_bar=False,
             request_save_on_cell_execute=False,
-            km=manager(kernel_name="python3"),
+            kernel_manager_class=Manager,
         )

@@ -1,0 +1,79 @@
+"""Figures, tables and computed prose. Each shows plainly in Jupyter, and carries what a page needs."""
+
+import base64
+import io
+import json
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+from IPython.display import display
+
+from tolerance_book.style import DPI
+
+KEY = "tolerance_book"
+PLOTLY = "application/vnd.plotly.v1+json"
+
+
+def _display(data: dict[str, Any], **role: Any) -> None:
+    display(data, raw=True, metadata={KEY: role})
+
+
+def _credited(label: str | None, caption: str) -> str:
+    """The caption on one line, with the exhibit of a source that the label stands for."""
+    caption = " ".join(caption.split())
+    if match := re.fullmatch(r"(arenbeck|osorio)-(fig|table)-([\d-]+)", label or ""):
+        author, kind, number = match.groups()
+        kind = "section" if number.count("-") > 1 else {"fig": "Figure", "table": "Table"}[kind]
+        return f"{caption} (After {author.title()}, {kind} {number.replace('-', '.')}.)"
+    return f"{caption} (After Arnst.)" if (label or "").startswith("arnst-") else caption
+
+
+def say(markdown: str) -> None:
+    """Show a paragraph that holds computed numbers."""
+    _display({"text/markdown": markdown}, role="prose")
+
+
+def table(
+    header: Sequence[Any], rows: Iterable[Sequence[Any]], label: str | None = None, caption: str | None = None
+) -> None:
+    """Show a table of Markdown strings and numbers."""
+    if label and not caption:
+        raise ValueError(f"table {label!r} needs a caption")
+    lines = [[_cell(cell) for cell in row] for row in [header, ["---"] * len(header), *rows]]
+    if ragged := [line for line in lines if len(line) != len(header)]:
+        raise ValueError(f"the row {ragged[0]} does not have {len(header)} cells")
+    grid = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    caption = caption and _credited(label, caption)
+    text = f"*{caption}*\n\n{grid}" if caption else grid
+    _display({"text/markdown": text}, role="table", label=label, caption=caption, grid=grid)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return (f"{value:,}" if isinstance(value, Integral) else f"{value:.4g}").replace("-", "−")
+    return re.sub(r"(?<!\\)\|", r"\\|", " ".join(str(value).split()))
+
+
+def show(fig: Any, label: str, caption: str, *, alt: str, interactive: Any = None) -> None:
+    """Show and close a matplotlib figure. It is the static twin of the plotly figure `interactive`."""
+    import matplotlib.pyplot as plt
+
+    picture = io.BytesIO()
+    fig.savefig(picture, format="png", dpi=DPI, bbox_inches="tight", facecolor="white")
+    plt.close(fig)
+    png, caption, alt = picture.getvalue(), _credited(label, caption), " ".join(alt.split())
+    width = round(int.from_bytes(png[16:20]) * 105 / DPI)  # from the PNG header; 105 CSS pixels an inch
+    role = {"role": "figure", "label": label, "caption": caption, "alt": alt, "width": width}
+    display(
+        {"image/png": base64.b64encode(png).decode(), "text/plain": alt},
+        raw=True,
+        metadata={KEY: role, "image/png": {"width": width}},
+    )
+    _display({"text/markdown": f"*{caption}*"}, role="caption")
+    if interactive is not None:
+        plot = json.loads(interactive.update_layout(template="plotly_white").to_json())
+        _display(
+            {PLOTLY: plot, "text/plain": f"Interactive: {alt}"}, role="interactive", label=label, alt=alt
+        )

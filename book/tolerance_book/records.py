@@ -1,0 +1,69 @@
+"""Runs that are too long for the build, each kept as one small JSON file."""
+
+import json
+import os
+import platform
+import re
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+FORMAT = 1
+_FOLDER = Path(__file__).with_name("recorded")
+_PACKAGES = ("numpy", "scipy", "scikit-learn", "numba", "openturns", "exudyn")
+
+
+class Record(NamedTuple):
+    """What a run found, and a sentence that says how it was made."""
+
+    data: Any
+    provenance: str
+
+
+def write(name: str, data: Any, *, seeds: Iterable[int]) -> None:
+    """Store `data` with the running script's command, its seeds, the versions and the machine."""
+    versions = {"Python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    script = Path(sys.argv[0]).name
+    record = {
+        "format": FORMAT,
+        "command": " ".join(["python", f"tests/benchmarks/{script}", *sys.argv[1:]]),
+        "seeds": [int(seed) for seed in seeds],
+        "versions": versions,
+        "machine": f"{_processor()}, {os.cpu_count()} cores, {platform.system()}",
+        "data": data,
+    }
+    lines = (
+        f"{json.dumps(key)}: {json.dumps(value, default=lambda x: x.tolist())}"
+        for key, value in record.items()
+    )
+    _FOLDER.mkdir(exist_ok=True)
+    (_FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def read(name: str) -> Record:
+    """The recorded run of this name."""
+    record = json.loads((_FOLDER / f"{name}.json").read_text(encoding="utf-8"))
+    if record["format"] != FORMAT:
+        raise ValueError(f"the record {name!r} has format {record['format']}; this version reads {FORMAT}")
+    seeds = record["seeds"]
+    in_a_row = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[-1] + 1))
+    listed = f"{seeds[0]} to {seeds[-1]}" if in_a_row else ", ".join(map(str, seeds))
+    versions = ", ".join(f"{package} {version}" for package, version in record["versions"].items())
+    return Record(
+        record["data"],
+        f"Recorded, not computed by this build: `{record['command']}`, "
+        f"seed{'s' * (len(seeds) > 1)} {listed}, on {record['machine']} ({versions}).",
+    )
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        if match := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            return match[1]
+    return platform.processor() or platform.machine()
