@@ -1,0 +1,31 @@
+"""Planar multibody mechanisms in body coordinates: their motion, joint loads and stresses.
+
+Describe a mechanism once, with a ``parameter`` for what differs between geometries, and simulate a batch::
+
+    steel = {"width": 0.02, "height": 0.02, "density": 7850}
+    crank, rod = Beam("crank", parameter("r"), **steel), Beam("rod", parameter("l"), **steel)
+    slider, origin = Body("slider", mass=2), ground.point(0, 0)
+    pin = Revolute(rod.end, slider.centre)
+    joints = [Revolute(crank.start, origin), Revolute(crank.end, rod.start), pin,
+              Sliding(slider.centre, origin), Driver(crank.angle, 2 * np.pi * time, at=crank.start)]
+    push = Load(slider.centre, (where(rate(slider.x) > 0, -500, 0), 0))
+    press = Mechanism([crank, rod, slider], joints, [push])
+    force = press.joint_load(pin, rod.end).force
+    outputs = {"x": slider.x, "pin": force.length, "rod": beam_stress(press, rod)}
+    motion = Simulation(press, outputs).run(np.linspace(0, 1, 101), {"r": [0.1, 0.11], "l": 0.4})
+    stroke = motion.highest["x"] - motion.lowest["x"]
+"""
+
+from .bodies import Beam, Body, Point, Vector, ground
+from .formula import Formula, parameter, rate, time, where
+from .joints import Driver, Joint, Load, Revolute, Rigid, Sliding
+from .mechanism import Mechanism
+from .plain import State, solve_instant
+from .simulation import Motion, Simulation
+from .stress import beam_stress, section_loads
+
+__all__ = [
+    "Beam", "Body", "Driver", "Formula", "Joint", "Load", "Mechanism", "Motion", "Point", "Revolute", "Rigid",
+    "Simulation", "Sliding", "State", "Vector", "beam_stress", "ground", "parameter", "rate", "section_loads",
+    "solve_instant", "time", "where",
+]  # fmt: skip

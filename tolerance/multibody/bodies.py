@@ -1,0 +1,132 @@
+"""Rigid bodies in the plane, and the points fixed to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .formula import ZERO, Formula, Scalar, as_formula
+
+
+class Vector:
+    """Two formulas ``x`` and ``y``. It adds, subtracts and unpacks, and ``vector * number`` scales it."""
+
+    def __init__(self, x: Scalar, y: Scalar) -> None:
+        self.x, self.y = as_formula(x), as_formula(y)
+
+    def __iter__(self) -> Iterator[Formula]:
+        return iter((self.x, self.y))
+
+    def __add__(self, other: Vector) -> Vector:
+        return Vector(self.x + other.x, self.y + other.y)
+
+    def __sub__(self, other: Vector) -> Vector:
+        return Vector(self.x - other.x, self.y - other.y)
+
+    def __mul__(self, factor: Scalar) -> Vector:
+        return Vector(self.x * factor, self.y * factor)
+
+    def dot(self, other: Vector) -> Formula:
+        """The scalar product."""
+        return self.x * other.x + self.y * other.y
+
+    def cross(self, other: Vector) -> Formula:
+        """The vector product, positive if ``other`` points to the left of this vector."""
+        return self.x * other.y - self.y * other.x
+
+    def rotated(self, angle: Scalar) -> Vector:
+        """The vector turned counter-clockwise."""
+        cos, sin = np.cos(angle), np.sin(angle)
+        return Vector(cos * self.x - sin * self.y, sin * self.x + cos * self.y)
+
+    @property
+    def length(self) -> Formula:
+        """Its magnitude."""
+        return np.sqrt(self.dot(self))
+
+    @property
+    def direction(self) -> Formula:
+        """Its angle from the x axis."""
+        return np.arctan2(self.y, self.x)
+
+
+class Point(Vector):
+    """A point fixed to a body, as made by ``body.point``. Its ``x`` and ``y`` are in the ground's frame."""
+
+    def __init__(self, body: Body, local: Vector, fraction: float | None = None) -> None:
+        self.body, self.local, self.fraction = body, local, fraction
+        self.arm = local.rotated(body.angle)
+        super().__init__(body.x + self.arm.x, body.y + self.arm.y)
+
+
+class Body:
+    """A rigid body, with the coordinates ``x``, ``y`` of its centre of mass and its ``angle``.
+
+    Parameters
+    ----------
+    name : str
+        Unique within a mechanism.
+    mass, inertia : float or Formula
+        The moment of inertia is about the centre of mass.
+    angle, position : float or Formula, and a pair of them
+        Roughly where it starts. They choose among the ways to assemble the mechanism; the position matters
+        only to a slider on a moving guide.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        mass: Scalar = 0.0,
+        inertia: Scalar = 0.0,
+        angle: Scalar = 0.0,
+        position: tuple[Scalar, Scalar] = (0.0, 0.0),
+    ) -> None:
+        self.name, self.mass, self.inertia = name, as_formula(mass), as_formula(inertia)
+        self.guess = (*Vector(*position), as_formula(angle))
+        self.x, self.y, self.angle = (Formula("position", label=f"{name}.{q}") for q in ("x", "y", "angle"))
+        self.sizes: tuple[Formula, ...] = ()  # a geometry is invalid unless these are positive
+
+    def point(self, x: Scalar, y: Scalar) -> Point:
+        """The point at (x, y) in the body's own frame, whose origin is the centre of mass."""
+        return Point(self, Vector(x, y))
+
+    @property
+    def centre(self) -> Point:
+        """The centre of mass."""
+        return Point(self, Vector(0, 0), 0.5)
+
+
+class Beam(Body):
+    """A uniform slender beam of rectangular section, lying along its own x axis from ``start`` to ``end``.
+
+    ``height`` is measured in the plane of the motion and ``width`` across it. See Body for the rest.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        length: Scalar,
+        *,
+        width: Scalar,
+        height: Scalar,
+        density: Scalar,
+        angle: Scalar = 0.0,
+        position: tuple[Scalar, Scalar] = (0.0, 0.0),
+    ) -> None:
+        self.length, self.width, self.height = map(as_formula, (length, width, height))
+        mass = self.width * self.height * density * self.length
+        super().__init__(name, mass=mass, inertia=mass * self.length**2 / 12, angle=angle, position=position)
+        self.sizes = (self.length, self.width, self.height)
+        self.start, self.end = self.at(0), self.at(1)
+
+    def at(self, fraction: float) -> Point:
+        """The point of the axis that lies this fraction of the length from the start."""
+        if not 0 <= fraction <= 1:
+            raise ValueError(f"beam {self.name!r} runs from fraction 0 to 1, not to {fraction}")
+        return Point(self, Vector((fraction - 0.5) * self.length, 0), fraction)
+
+
+ground = Body("ground")
+ground.x = ground.y = ground.angle = ZERO

@@ -1,0 +1,178 @@
+"""The compiled solver: one mechanism, many geometries."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._threads import run_chunks
+from .elimination import Row, solve
+from .formula import ONE, ZERO, Formula, Scalar, as_formula, in_order, rate, substitute, time, where
+from .kernel import LANES, Results, simulate_block
+from .mechanism import Mechanism
+from .tape import record
+
+_CLOSURE = 1e-10  # how far a joint may gape, as a share of the mechanism's size
+_START = Formula("parameter", label=("first", "time"))  # no name that a user could choose
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The outputs of a simulation, by name. Every number is NaN for a geometry that is not valid.
+
+    Attributes
+    ----------
+    valid : (n,) array of bool
+        The geometry could be assembled and driven through all the times, and every output was finite.
+    lowest, highest : dict of (n,) arrays
+        The extremes over the time steps and the events between them.
+    history : dict of (n, len(times)) arrays
+        The values at the time steps; empty unless asked for.
+    """
+
+    valid: np.ndarray
+    lowest: dict[str, np.ndarray]
+    highest: dict[str, np.ndarray]
+    history: dict[str, np.ndarray]
+
+
+class Simulation:
+    """Inverse dynamics of a mechanism, for batches of geometries.
+
+    Parameters
+    ----------
+    mechanism : Mechanism
+    outputs : dict of Formula
+        What to follow: ``point.x``, ``rate(body.angle)``, ``mechanism.joint_load(...).force.length``,
+        ``beam_stress(...)`` or any formula in them.
+
+    Notes
+    -----
+    Two kinds of event are solved for between the time steps: the change of any comparison in a load, driver
+    or output, and the turning points of outputs that involve no acceleration or joint load. The steps must
+    be short enough that no comparison changes and changes back, unseen, within one of them.
+    """
+
+    def __init__(self, mechanism: Mechanism, outputs: Mapping[str, Scalar]) -> None:
+        self.outputs, m = tuple(outputs), mechanism
+        wanted = [as_formula(f) for f in outputs.values()]
+        switches = [
+            f.operands[0] for f in in_order(wanted + m.constraints + m.reactions) if f.operation == "switch"
+        ]
+        switches += [-rate(f) for f in wanted if not f.kinds & {"acceleration", "multiplier"}]
+        switches = [f for f in dict.fromkeys(switches) if f.kinds - {"constant", "parameter"}]
+
+        state = [time, *m.q, *m.velocities, *m.accelerations]
+        last = [Formula("last", label=k) for k in range(len(state))]
+        solved, converged = _advance(m, last)
+        wanted, switches = substitute(wanted, solved), substitute(switches, solved)
+        # A copy, where a result would be a bare input: the kernel overwrites those while it reads results.
+        new = [f if f.operands or f is time else np.maximum(f, f) for f in substitute(state, solved)]
+        finite = sum(wanted + switches, ZERO)
+        groups = [[_is_sound(m), converged, abs(finite) < np.inf], [_START, *m.guess], new, switches, wanted]
+
+        results = [f for group in groups for f in group]
+        leaves = [f for f in in_order(results) if not f.operands and f is not _START]
+        if strangers := [
+            f.label for f in leaves if f.operation not in ("constant", "parameter", "time", "last")
+        ]:
+            raise ValueError(f"an output uses {strangers[0]}, which is not part of this mechanism")
+        parameters = sorted((f for f in leaves if f.operation == "parameter"), key=lambda f: f.label)
+        self.parameters = tuple(f.label for f in parameters)
+        self._tape, registers = record([time, *last, _START, *parameters], results)
+        verdicts, *others = np.split(registers, np.cumsum([len(group) for group in groups[:-1]]))
+        self._results = Results(*verdicts, *others)
+
+    def run(self, times: ArrayLike, parameters: Mapping[str, ArrayLike], *, history: bool = False) -> Motion:
+        """Simulate every geometry.
+
+        Parameters
+        ----------
+        times : array
+            Increasing. The mechanism is assembled at the first.
+        parameters : dict
+            For each ``parameter(name)``, a number or an array with one value for each geometry.
+        history : bool
+            Keep the outputs at every time step, not only their extremes.
+        """
+        times = np.array(times, dtype=float)
+        if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+            raise ValueError("times must be a one-dimensional array of finite, increasing numbers")
+        columns = [times[:1], *self._columns(parameters)]
+        columns = list(np.broadcast_arrays(*columns))
+        n, count = len(columns[0]), len(self.outputs)
+        valid, extremes = np.zeros(n, bool), np.empty((2, count, n))
+        kept = np.empty((count if history else 0, n, len(times)))
+
+        def simulate(block: slice) -> None:
+            values, ok = np.array([column[block] for column in columns]), valid[block]
+            low, high = np.full((count, len(ok)), np.inf), np.full((count, len(ok)), -np.inf)
+            steps = np.empty((len(kept), len(times), len(ok)))
+            simulate_block(self._tape, self._results, times, values, ok, low, high, steps)
+            ok &= np.isfinite(values).all(axis=0)
+            extremes[:, :, block] = np.where(ok, (low, high), np.nan)
+            kept[:, block] = np.where(ok, steps, np.nan).transpose(0, 2, 1)
+
+        def simulate_chunk(chunk: slice) -> None:
+            for start in range(chunk.start, chunk.stop, LANES):
+                simulate(slice(start, start + LANES))
+
+        run_chunks(simulate_chunk, n, 4 * LANES)
+        return Motion(valid, *(dict(zip(self.outputs, part, strict=False)) for part in (*extremes, kept)))
+
+    def _columns(self, parameters: Mapping[str, ArrayLike]) -> list[np.ndarray]:
+        if missing := [name for name in self.parameters if name not in parameters]:
+            raise ValueError(f"no value for the parameters {missing}; got {list(parameters)}")
+        columns = {name: np.atleast_1d(np.asarray(value, dtype=float)) for name, value in parameters.items()}
+        shapes = {name: column.shape for name, column in columns.items() if column.shape != (1,)}
+        if len(set(shapes.values())) > 1 or any(len(shape) > 1 for shape in shapes.values()):
+            raise ValueError(f"each parameter must be a number or an (n,) array, with one n; got {shapes}")
+        # A parameter that no output needs still says how many geometries there are.
+        n = next(iter(shapes.values()), (1,))
+        return [np.broadcast_to(columns[name], n) for name in self.parameters]
+
+
+def _advance(m: Mechanism, last: list[Formula]) -> tuple[dict[Formula, Formula], Formula]:
+    """From the last good state to `time`: the new state and multipliers, and whether they can be trusted."""
+    n, h = len(m.q), time - last[0]
+    q, v, a = (last[1 + k * n : 1 + (k + 1) * n] for k in range(3))
+    # Taylor's series comes so close that one Newton step is enough. If not, the kernel takes a shorter step.
+    predicted = {m.q[j]: q[j] + h * (v[j] + h / 2 * a[j]) for j in range(n)}
+    corrections, pivots = solve(m.gradients, m.constraints)
+    corrected = [position - correction for position, correction in zip(m.q, corrections, strict=True)]
+    solved = dict(zip(m.q, substitute(corrected, predicted), strict=True))
+
+    transposed: list[Row] = [{} for _ in m.q]
+    for i, row in enumerate(m.gradients):
+        for j, entry in row.items():
+            transposed[j][i] = entry
+    for unknowns, matrix, right in [
+        (m.velocities, m.gradients, m.nu),
+        (m.accelerations, m.gradients, m.gamma),
+        (m.multipliers, transposed, m.reactions),
+    ]:
+        solved |= zip(unknowns, substitute(solve(matrix, right)[0], solved), strict=True)
+
+    # Newton's step leaves no error in a linear equation.
+    curved = [
+        c
+        for c, row in zip(m.constraints, m.gradients, strict=True)
+        if any("position" in d.kinds for d in row.values())
+    ]
+    error = reduce(np.maximum, map(abs, curved), ZERO)
+    size = reduce(
+        np.maximum, (abs(f) for joint in m.joints for point in joint.points for f in point.local), ZERO
+    )
+    converged = error < _CLOSURE * where(size > 0, size, 1)
+    at_start = substitute(pivots, dict(zip(m.q, m.guess, strict=True)) | {time: _START})
+    for pivot, first in zip(pivots, at_start, strict=True):
+        converged &= pivot * first > 0
+    return solved, substitute([converged], solved)[0]
+
+
+def _is_sound(m: Mechanism) -> Formula:
+    positive = [size > 0 for body in m.bodies for size in body.sizes]
+    not_negative = [1 - (f < 0) for body in m.bodies for f in (body.mass, body.inertia)]
+    return reduce(Formula.__and__, positive + not_negative, ONE)

@@ -1,0 +1,50 @@
+"""Formulas as a tape: a list of instructions for the compiled kernel."""
+
+from collections import Counter
+
+import numpy as np
+
+from .formula import Formula, in_order
+from .kernel import OPERATIONS, Tape
+
+
+def record(inputs: list[Formula], outputs: list[Formula]) -> tuple[Tape, np.ndarray]:
+    """The tape that computes the outputs from inputs in its first registers, and the outputs' registers."""
+    formulas = in_order(outputs)
+    uses = Counter(outputs) + Counter(a for f in formulas for a in f.operands)
+    steps = {f: (f.operation, f.operands) for f in formulas if f.operands}
+    # A product that only one sum needs is computed within it, which saves a trip through memory.
+    for f, (operation, operands) in list(steps.items()):
+        for side, a in enumerate(operands if operation in ("add", "subtract") else ()):
+            if a.operation == "multiply" and uses[a] == 1 and _is_fixed(a) == _is_fixed(f):
+                fused = (
+                    "multiply_add" if operation == "add" else ("multiply_subtract", "subtract_product")[side]
+                )
+                steps[f] = (fused, (*steps.pop(a)[1], operands[1 - side]))
+                break
+
+    constants = [f for f in formulas if f.operation == "constant"]
+    register = {f: k for k, f in enumerate(inputs + constants)}
+    size, free = len(register), list[int]()
+    setup, step = list[list[int]](), list[list[int]]()
+    for f, (operation, operands) in steps.items():
+        # Registers are reused as soon as possible, so that they stay in the processor's cache.
+        if free and not _is_fixed(f):
+            register[f] = free.pop()
+        else:
+            register[f], size = size, size + 1
+        instruction = [OPERATIONS.index(operation), register[f], *(register[a] for a in operands), 0, 0]
+        (setup if _is_fixed(f) else step).append(instruction[:5])
+        for a in operands:
+            uses[a] -= 1
+            if uses[a] == 0 and a.operands and not _is_fixed(a):
+                free.append(register[a])
+
+    initial = np.zeros(size)
+    initial[len(inputs) : len(inputs) + len(constants)] = [f.label for f in constants]
+    tape = Tape(initial, *(np.array(part, np.uint32).reshape(-1, 5) for part in (setup, step)))
+    return tape, np.array([register[f] for f in outputs], np.uint32)
+
+
+def _is_fixed(formula: Formula) -> bool:
+    return formula.kinds <= {"constant", "parameter"}

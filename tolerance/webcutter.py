@@ -1,0 +1,301 @@
+"""The web cutter of Arenbeck (2007): a four-bar linkage that carries two blades.
+
+The thesis gives the method but not the machine, so `Machine` is a reconstruction. The crank QA drives the
+coupler AB and the rocker OB. The blade BC is welded to the coupler and the blade BD to the rocker.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cache, partial
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import multibody as mb
+from .problem import Problem
+from .variables import Dimension
+
+__all__ = ["Indices", "Machine", "Model", "indices", "margins", "model", "problem"]
+
+_LENGTHS = ("x1", "x2", "x3")
+_MAY_BE_ZERO = ("density", "cut_force", "cut_distance")
+_ANY_SIGN = ("pivot_q", "pivot_o", "edge_c", "blade_direction", "clearance", "start_angle")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Machine:
+    """Every constant of the web cutter, in SI units.
+
+    Attributes
+    ----------
+    nominal : three floats
+        The lengths of crank, coupler and rocker on the drawing.
+    pivot_q, pivot_o : two floats
+        The ground pivots of crank and rocker. B lies to the left of the line from A to O.
+    edge_c : two floats
+        Edge C as seen from A, in a frame whose x axis runs from A to B.
+    blade_direction : two floats
+        The direction of BD, in a frame whose x axis runs from O to B.
+    clearance : float
+        BD - BC at the nominal lengths. Calibrated on the thesis's count of impacts.
+    edge_d_from_o : bool
+        Another reading of the drawing: edge D keeps its place relative to O, not B, when the rocker grows.
+    width, height, density : float
+        Of all five beams; the height lies in the plane of the motion.
+    start_angle, speed, ramp_time : float
+        The crank starts at rest and reaches its speed along a raised cosine.
+    time_step, steps : float, int
+        The simulated time.
+    cut_force, cut_distance : float
+        The web resists with this force while the edges are closing and nearer than this distance.
+    gap_limit : float
+        The widest gap that still cuts. Calibrated on the thesis's count of wide gaps.
+    stress_limit, rocker_stress_limit : float
+        Of beams 1, 2, 4 and 5, and of beam 3. The latter is calibrated on the thesis's count of fractures.
+    """
+
+    nominal: tuple[float, float, float] = (0.1, 0.7, 1.0)
+    pivot_q: tuple[float, float] = (0.0, 0.0)
+    pivot_o: tuple[float, float] = (0.65, -0.1)
+    edge_c: tuple[float, float] = (0.8, -0.6)
+    blade_direction: tuple[float, float] = (-0.35, -0.5)
+    clearance: float = 0.85e-3
+    edge_d_from_o: bool = False
+    width: float = 0.04
+    height: float = 0.04
+    density: float = 7850.0
+    start_angle: float = np.pi / 6
+    speed: float = 2 * np.pi
+    ramp_time: float = 0.2
+    time_step: float = 0.005
+    steps: int = 265
+    cut_force: float = 2000.0
+    cut_distance: float = 0.02
+    gap_limit: float = 2.357e-3
+    stress_limit: float = 235e6
+    rocker_stress_limit: float = 115_133_270.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(
+                self, field.name, _checked(field.name, getattr(self, field.name), field.default)
+            )
+        if not any(self.blade_direction):
+            raise ValueError("Machine.blade_direction must not be (0, 0)")
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time steps, from zero."""
+        return self.time_step * np.arange(self.steps + 1)
+
+    @property
+    def stress_limits(self) -> tuple[float, ...]:
+        """The limits of the five beams."""
+        return tuple(self.rocker_stress_limit if k == 3 else self.stress_limit for k in range(1, 6))
+
+    @property
+    def dimensions(self) -> dict[str, float]:
+        """The nominal value of each dimension that may vary between geometries.
+
+        ``x1 x2 x3`` are the links, ``qx qy ox oy`` the pivots, ``cx cy`` edge C, ``bd`` and ``bd_angle`` the
+        length and direction of the blade BD, ``width`` and ``height`` the section.
+        """
+        (cx, cy), (dx, dy) = self.edge_c, self.blade_direction
+        blade = (np.hypot(cx - self.nominal[1], cy) + self.clearance, np.arctan2(dy, dx))
+        names = (*_LENGTHS, "qx", "qy", "ox", "oy", "cx", "cy", "bd", "bd_angle", "width", "height")
+        values = (*self.nominal, *self.pivot_q, *self.pivot_o, cx, cy, *blade, self.width, self.height)
+        return dict(zip(names, map(float, values), strict=True))
+
+    def parameters(self, **dimensions: ArrayLike) -> dict:
+        """The parameters of ``model().mechanism``, with any of the dimensions replaced."""
+        values = self.dimensions
+        if unknown := [name for name in dimensions if name not in values]:
+            raise ValueError(f"the web cutter has no dimension {unknown[0]!r}; it has {', '.join(values)}")
+        constants = (
+            "density",
+            "start_angle",
+            "speed",
+            "ramp_time",
+            "cut_force",
+            "cut_distance",
+            "edge_d_from_o",
+        )
+        return (
+            {name: getattr(self, name) for name in constants}
+            | {"x3_drawn": values["x3"]}
+            | values
+            | dimensions
+        )
+
+
+def _checked(name: str, value: object, default: object) -> object:
+    """A field's value, as the type of its default."""
+    if isinstance(default, tuple):
+        if not isinstance(value, tuple | list | np.ndarray) or len(value) != len(default):
+            raise ValueError(f"Machine.{name} needs {len(default)} numbers, such as {default}; got {value!r}")
+        return tuple(_checked(name, item, 0.0) for item in value)
+    if isinstance(default, bool):
+        if not isinstance(value, Real | np.bool_) or value not in (0, 1):
+            raise ValueError(f"Machine.{name} must be True or False; got {value!r}")
+        return bool(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"Machine.{name} must be a finite number; got {value!r}")
+    number = float(value)
+    if name not in _ANY_SIGN and (number < 0 or (number == 0 and name not in _MAY_BE_ZERO)):
+        raise ValueError(
+            f"Machine.{name} must be {'zero or ' * (name in _MAY_BE_ZERO)}positive; got {value!r}"
+        )
+    if isinstance(default, int) and not number.is_integer():
+        raise ValueError(f"Machine.{name} must be a whole number; got {value!r}")
+    return int(number) if isinstance(default, int) else number
+
+
+@dataclass(frozen=True)
+class Model:
+    """The web cutter for the multibody engine: its five ``beams``, and its ``joints`` and ``points`` by name.
+
+    ``gap`` is the distance CD, and ``cutting`` is 1 while the web resists.
+    """
+
+    mechanism: mb.Mechanism
+    beams: tuple[mb.Beam, ...]
+    joints: dict[str, mb.Joint]
+    points: dict[str, mb.Point]
+    gap: mb.Formula
+    cutting: mb.Formula
+
+
+@cache
+def model() -> Model:
+    """The mechanism, with every constant as a parameter; ``Machine.parameters`` gives their values."""
+    p = {name: mb.parameter(name) for name in Machine().parameters()}
+    x1, x2, x3, tau = p["x1"], p["x2"], p["x3"], mb.time
+    Q, O = mb.ground.point(p["qx"], p["qy"]), mb.ground.point(p["ox"], p["oy"])  # noqa: E741
+    # Each blade as seen from B, in the frame of the link that carries it.
+    bc = mb.Vector(p["cx"] - x2, p["cy"])
+    bd = mb.Vector(p["bd"], 0).rotated(p["bd_angle"]) - mb.Vector(x3 - p["x3_drawn"], 0) * p["edge_d_from_o"]
+
+    # The triangle AOB chooses the assembly, by the law of cosines.
+    ao = O - Q - mb.Vector(x1, 0).rotated(p["start_angle"])
+    ab = ao.direction + np.arccos((x2**2 + ao.dot(ao) - x3**2) / (2 * x2 * ao.length))
+    ob = (mb.Vector(x2, 0).rotated(ab) - ao).direction
+    beam = partial(mb.Beam, width=p["width"], height=p["height"], density=p["density"])
+    crank, coupler, rocker, upper, lower = beams = (
+        beam("crank", x1, angle=p["start_angle"]),
+        beam("coupler", x2, angle=ab),
+        beam("rocker", x3, angle=ob),
+        beam("blade C", bc.length, angle=ab + bc.direction),
+        beam("blade D", bd.length, angle=ob + bd.direction),
+    )
+
+    ramp = p["ramp_time"]
+    turned = mb.where(tau < ramp, tau - ramp / np.pi * np.sin(np.pi / ramp * tau), 2 * tau - ramp)
+    joints = {
+        "Q": mb.Revolute(crank.start, Q),
+        "A": mb.Revolute(coupler.start, crank.end),
+        "B": mb.Revolute(coupler.end, rocker.end),
+        "O": mb.Revolute(rocker.start, O),
+        "weld C": mb.Rigid(upper.start, coupler.end, angle=bc.direction),
+        "weld D": mb.Rigid(lower.start, rocker.end, angle=bd.direction),
+        "drive": mb.Driver(crank.angle, p["start_angle"] + p["speed"] / 2 * turned, at=crank.start),
+    }
+
+    B, C, D = coupler.end, upper.end, lower.end
+    squared_gap, middle = (C - D).dot(C - D), (C + D) * 0.5 - B
+    cutting = (squared_gap < p["cut_distance"] ** 2) & (mb.rate(squared_gap) < 0)
+    force = mb.Vector(-middle.y, middle.x) * (p["cut_force"] * cutting / middle.length)
+    mechanism = mb.Mechanism(beams, joints.values(), [mb.Load(C, force), mb.Load(D, force * -1)])
+    points = {"Q": Q, "A": crank.end, "B": B, "O": O, "C": C, "D": D}
+    return Model(mechanism, beams, joints, points, (C - D).length, cutting)
+
+
+@cache
+def _simulation() -> mb.Simulation:
+    cutter = model()
+    outputs = {beam.name: mb.beam_stress(cutter.mechanism, beam) for beam in cutter.beams}
+    # The square of the gap stays smooth even where the edges touch.
+    edges = cutter.points["C"] - cutter.points["D"]
+    outputs |= {"squared gap": edges.dot(edges), "clearance": cutter.beams[4].length - cutter.beams[3].length}
+    return mb.Simulation(cutter.mechanism, outputs)
+
+
+@dataclass(frozen=True)
+class Indices:
+    """What one turn of the crank shows, for n geometries. Floats are NaN where ``valid`` is false.
+
+    Attributes
+    ----------
+    valid : (n,) bool
+        The geometry can be assembled and driven. One that cannot has failed.
+    impact : (n,) bool
+        The blades strike, since BC is no shorter than BD. Also true for an invalid geometry.
+    clearance, gap : (n,) float
+        BD - BC, and the smallest distance between the edges, in metres.
+    stress : (n, 5) float
+        The largest equivalent stress in crank, coupler, rocker, blade BC and blade BD, in pascals.
+    """
+
+    valid: np.ndarray
+    impact: np.ndarray
+    clearance: np.ndarray
+    gap: np.ndarray
+    stress: np.ndarray
+
+
+_RECONSTRUCTION = Machine()
+
+
+def indices(x: ArrayLike, *, machine: Machine = _RECONSTRUCTION, **others: ArrayLike) -> Indices:
+    """Simulate the web cutter for each geometry.
+
+    Parameters
+    ----------
+    x : (n, 3) array
+        The lengths of crank, coupler and rocker, in metres.
+    machine : Machine
+    **others : float or (n,) array
+        Any other of ``machine.dimensions``, as absolute values: ``indices(x, ox=..., bd=...)``.
+    """
+    x = np.asarray(x, dtype=float)
+    if x.ndim != 2 or x.shape[1] != 3:
+        raise ValueError(f"x must have shape (n, 3), one row of lengths for each geometry; got {x.shape}")
+    return _simulate(machine, **dict(zip(_LENGTHS, x.T, strict=True)), **others)
+
+
+def _simulate(machine: Machine, **dimensions: ArrayLike) -> Indices:
+    motion = _simulation().run(machine.times, machine.parameters(**dimensions))
+    clearance, gap = motion.lowest["clearance"], np.sqrt(motion.lowest["squared gap"])
+    stress = np.column_stack([motion.highest[beam.name] for beam in model().beams])
+    return Indices(motion.valid, ~(clearance > 0), clearance, gap, stress)
+
+
+def margins(*, machine: Machine = _RECONSTRUCTION, **dimensions: ArrayLike) -> dict[str, np.ndarray]:
+    """The margins ``impact``, ``gap`` and ``stress1`` to ``stress5``, as the function of a Problem.
+
+    It takes any of ``machine.dimensions``; the others stay nominal. An invalid geometry gives NaN.
+    """
+    i = _simulate(machine, **dimensions)
+    stresses = {f"stress{k + 1}": limit - i.stress[:, k] for k, limit in enumerate(machine.stress_limits)}
+    return {"impact": i.clearance, "gap": machine.gap_limit - i.gap} | stresses
+
+
+def problem(
+    t: Sequence[float] | np.ndarray | Mapping[str, float], *, machine: Machine = _RECONSTRUCTION
+) -> Problem:
+    """The thesis's tolerance problem: normal lengths with the limits at 2σ, and parts beyond them rejected.
+
+    Parameters
+    ----------
+    t : three floats, or a dict
+        The tolerances of x1, x2 and x3, in metres. A dict gives tolerances to any of the thirteen
+        ``machine.dimensions`` instead: ``problem({"x2": 1e-3, "ox": 5e-4, "bd": 2e-4})``.
+    machine : Machine
+    """
+    if not isinstance(t, Mapping):
+        if np.shape(t) != (3,):
+            raise ValueError(f"t must be the three tolerances of x1, x2 and x3, or a dict by name; got {t!r}")
+        t = dict(zip(_LENGTHS, t, strict=True))
+    machine.parameters(**t)  # refuses an unknown name
+    parts = {name: Dimension(machine.dimensions[name], t[name], sigmas=2, screened=True) for name in t}
+    return Problem(parts, partial(margins, machine=machine))
