@@ -1,6 +1,17 @@
 """How often an assembly fails: by sampling, and by approximation."""
 
+from tolerance.reliability.approximations import Approximation, DesignPoint, form, fosm, sorm
 from tolerance.reliability.estimate import Estimate
 from tolerance.reliability.sampling import monte_carlo
+from tolerance.reliability.subset import subset_simulation
 
-__all__ = ["Estimate", "monte_carlo"]
+__all__ = [
+    "Approximation",
+    "DesignPoint",
+    "Estimate",
+    "form",
+    "fosm",
+    "monte_carlo",
+    "sorm",
+    "subset_simulation",
+]
