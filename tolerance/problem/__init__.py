@@ -2,5 +2,7 @@
 
 from tolerance.problem.definition import Problem
 from tolerance.problem.outcome import Outcome
+from tolerance.problem.simulator import Simulator
+from tolerance.problem.tables import read_dimensions
 
-__all__ = ["Outcome", "Problem"]
+__all__ = ["Outcome", "Problem", "Simulator", "read_dimensions"]

@@ -14,6 +14,7 @@ from tolerance._display import Printable, Table
 from tolerance._values import Array, FrozenDict, Seed, finite
 from tolerance.problem.correlation import correlation_matrix
 from tolerance.problem.outcome import Limits, Outcome, read_outcome
+from tolerance.problem.simulator import Simulator
 from tolerance.variables import Dimension
 from tolerance.variables.laws import Distribution
 
@@ -129,7 +130,10 @@ class Problem(Printable):
         x = _rows(x, len(self.names), "x")
         # The function gets a copy, which it may change in place. Its NaNs are counted, not warned of.
         with np.errstate(invalid="ignore", divide="ignore"):
-            return self._outcome(self.function(**dict(zip(self.names, x.T.copy(), strict=True))), len(x))
+            columns = dict(zip(self.names, x.T.copy(), strict=True))
+            if isinstance(self.function, Simulator):  # a wrong kind of answer then costs one call
+                return self._outcome(self.function._run(columns, lambda y: self._outcome(y, 1)), len(x))
+            return self._outcome(self.function(**columns), len(x))
 
     def earlier_calls(self, study: str) -> tuple[Array, Outcome] | None:
         """The calls that a `Simulator` logged before the study with this key began, if any."""

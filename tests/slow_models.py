@@ -1,0 +1,50 @@
+"""Models of one geometry, in a module that worker processes can import."""
+
+import math
+import os
+import signal
+
+
+def gap(a, b):
+    return a - b
+
+
+def two_events(a, b):
+    return {"tight": a - b - 0.13, "loose": math.nan if a > 5.08 else 0.27 - (a - b)}
+
+
+class MeshError(Exception):
+    """Like many real exceptions, it cannot be unpickled."""
+
+    def __init__(self, code, text):
+        super().__init__(f"{text} ({code})")
+
+
+class Recorded:
+    """Writes down each call that it finishes, and raises on a large `a` while `<path>.broken` exists."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __call__(self, a, b):
+        if a > 5.05 and os.path.exists(f"{self.path}.broken"):
+            raise MeshError(7, "no mesh")
+        with open(self.path, "a") as file:
+            file.write(f"{a!r} {b!r}\n")
+        return a - b - 0.13
+
+    def finished(self):
+        return self.path.read_text().splitlines() if self.path.exists() else []
+
+
+class Killed(Recorded):
+    """Kills its process without warning in the course of call 41."""
+
+    def __call__(self, a, b):
+        if len(self.finished()) == 40:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return super().__call__(a, b)
+
+
+def crash(a, b):
+    os._exit(1)
