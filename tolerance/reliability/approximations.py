@@ -165,14 +165,14 @@ def sorm(problem: Problem, *, step: float = 0.01) -> Approximation:
         refusal = f"SORM does not apply to the event {event!r}: {{}}; use subset_simulation"
         curvatures = LimitState(space, space.events.index(event)).curvatures(point.u)
         if curvatures is None:
-            raise RuntimeError(refusal.format("its margin has a corner or noise at the design point"))
+            raise RuntimeError(refusal.format("its margin is not smooth at the design point"))
         factors = 1 + point.beta * curvatures
         # The formula measures the side that does not hold the origin.
         far_side = ndtr(-abs(point.beta)) * np.prod(factors**-0.5) if (factors > 0.01).all() else math.inf
         if not far_side < 1:
             reason = f"its limit state bends around the origin (1 + βκ is as low as {factors.min():.2g})"
             raise RuntimeError(refusal.format(reason))
-        betas[event] = -ndtri(far_side) if point.beta >= 0 else ndtri(far_side)
+        betas[event] = 0.0 - ndtri(far_side) if point.beta >= 0 else ndtri(far_side)
         points[event] = replace(point, curvatures=tuple(curvatures.tolist()))
     return _combine("SORM", space, centre, points, betas)
 
@@ -190,7 +190,7 @@ def _design_points(space: StandardSpace) -> tuple[Array, dict[str, DesignPoint]]
             points[event] = _point(problem, alpha @ u, problem.from_standard(u)[0], alpha)
     if space.nearest_undefined < min([REACH + 1, *(abs(point.beta) for point in points.values())]):
         raise RuntimeError(
-            f"FORM does not apply: the model is undefined (NaN) at a distance of {space.nearest_undefined:.3g}, "
+            f"FORM does not apply: the model gives NaN at a distance of {space.nearest_undefined:.3g}, "
             "nearer than any design point; monte_carlo and subset_simulation count NaN as failed"
         )
     # Only bounded variables can keep every limit state out of reach; otherwise the search has failed.
@@ -215,7 +215,7 @@ def _covariance_root(problem: Problem) -> Array:
     random = [i for i, law in enumerate(problem.laws) if law.tolerance != 0]
     correlation = np.eye(len(random))
     if problem.correlation is not None:
-        # The copula's ρ is that of x only for normal laws. Mehler's series in Hermite polynomials converts it.
+        # The copula's ρ is that of x only for normal laws. Mehler's Hermite series converts it.
         z, weights = np.polynomial.hermite_e.hermegauss(24)
         orders = np.arange(1, 24)
         basis = np.polynomial.hermite_e.hermevander(z, 23)[:, 1:] / np.sqrt(factorial(orders))

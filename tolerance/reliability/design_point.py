@@ -1,5 +1,6 @@
 """The search for an event's design point: the nearest point of its limit state in standard normal space."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -127,15 +128,25 @@ class LimitState:
             "fun": lambda u: np.nan_to_num(self.g(u) / slope, nan=-WALL, posinf=WALL, neginf=-WALL),
             "jac": lambda u: self.gradient(u) / slope,
         }
-        u = minimize(
-            lambda u: (u @ u / 2, u),
-            start,
-            jac=True,
-            method="SLSQP",
-            bounds=[(-FARTHEST, FARTHEST)] * len(start),
-            constraints=on_limit_state,
-            options={"ftol": 1e-9, "maxiter": 100},
-        ).x
+        u = start
+
+        def stop_when_still(latest: Array) -> None:  # SLSQP's own rule can spend its whole budget in place
+            nonlocal u
+            moved, u = np.linalg.norm(latest - u), latest.copy()
+            if moved < 1e-6:
+                raise StopIteration
+
+        with suppress(StopIteration):
+            u = minimize(
+                lambda u: (u @ u / 2, u),
+                start,
+                jac=True,
+                method="SLSQP",
+                bounds=[(-FARTHEST, FARTHEST)] * len(start),
+                constraints=on_limit_state,
+                callback=stop_when_still,
+                options={"ftol": 1e-8, "maxiter": 100},
+            ).x
         # The optimiser's verdict is not used: noise can deny it success, and a flat margin can grant it.
         gradient = self.gradient(u)
         if not gradient.any():
