@@ -59,6 +59,7 @@ def test_encodings_separators_and_line_ends(read, encoding):
         "Item,Name,Size,Tolerance // 1,bore Ø,10,+1%/-0.5% // 2,pin,-1250.5,0.02",
         "name,nominal,tolerance,min,max // bore Ø,10,,9.95,10.1 // pin,-1250.5,0.02,-1250.52,-1250.48",
         "Name,Nominal,Tolerance, // ,,upper,lower // bore Ø,10,0.1,-0.05 // pin,-1250.5,0.02,-0.02",
+        "Pos.,name,nominal,plus_minus // -,-,-,- // 1,bore Ø,10,+0.1/-0.05 // 2,pin,-1250.5,0.02",
         "name,nominal,tol+,tol- // bore Ø,10,0.1,0.05 // pin,-1250.5,0.02,0.02",
         "name,nominal,Upper Tol,Lower Tol // bore Ø,10,0.1,0.05 // pin,-1250.5,0.02,0.02",
     ],
@@ -101,12 +102,17 @@ def test_fits_one_sided_limits_and_constants(read):
         "name,nominal,tol,unit // a,1,0.1,Inches // b,2,0.1,",
         "name,nominal (in),tol_in // a,1,0.1 // b,2,0.1",
         'name,nominal,tol // a,1 in,±0.1in // b,2",0.1',
-        "name,nominal,tol // ,[in],[in] // a,1,0.1 // b,2,0.1",
+        "name,nominal,tol // -,[in],[in] // a,1,0.1 // b,2,0.1",
     ],
 )
 def test_units(read, text):
     table = read(text)
     assert (table, table.unit) == ({"a": Dimension(1, 0.1), "b": Dimension(2, 0.1)}, "in")
+
+
+def test_the_table_settles_what_three_digits_mean(read):
+    for other, nominal in [("0,5", 1.25), ("2.000,5", 1.25), ("2,000.5", 1250), ("2,000,000", 1250)]:
+        assert read(f"name;nominal;tol // a;1,250;1 // b;{other};1")["a"].nominal == nominal
 
 
 def test_coefficients_and_processes(read):

@@ -16,8 +16,8 @@ _UNITS = {w.casefold(): group.split()[0] for group in _UNIT_SPELLINGS.split(";")
 _SYNONYMS = """
     tolerance tol tols tolerances toleranz tolerancia; nominal nom nennmass nennwert sollmass;
     deviation dev deviations abmass; limit lim limits spec specification bound; dimension dim dimensions;
-    upper up high hi top oberes; lower low lo bottom unteres; max maximum; min minimum;
-    + plus pos positive; - minus neg negative; coefficient coef coeff coefficients koeffizient;
+    upper high hi oberes; lower low lo unteres; max maximum; min minimum;
+    + plus positive; - minus negative; coefficient coef coeff coefficients koeffizient;
     direction dir richtung; sign vorzeichen; unit units uom einheit; distribution dist law verteilung"""
 _WORDS = {word: group.split()[0] for group in _SYNONYMS.split(";") for word in group.split()}
 
@@ -25,19 +25,21 @@ _WORDS = {word: group.split()[0] for group in _SYNONYMS.split(";") for word in g
 _HEADINGS = {
     "name": "name, names, dimension name, variable name, parameter name, feature name, variable, parameter, "
     "symbol, label, dimension id, dimension, feature, characteristic, part name, component name, part, "
-    "component, contributor, bezeichnung, id, item, description",
+    "component, contributor, bezeichnung, id, description, item",
     "nominal": "nominal, nominal value, nominal size, nominal dimension, nominal length, basic size, basic, "
     "basic dimension, target, target value",
     "value": "value, dimension value, size, length, mean, mean dimension",
     "tolerance": "tolerance, ± tolerance, tolerance value, bilateral tolerance, equal bilateral tolerance, "
-    "symmetric tolerance, ± deviation, ±",
+    "symmetric tolerance, ± deviation, ±, + -, + - tolerance, plusminus",
     "lower deviation": "lower deviation, min deviation, ei",
     "upper deviation": "upper deviation, max deviation, es, + deviation, + tolerance, upper tolerance, "
-    "max tolerance, + upper tolerance, + upper deviation, + upper, +",
-    "minus": "- tolerance, - deviation, - lower tolerance, - lower deviation, - lower, -",
+    "max tolerance, + upper tolerance, + upper deviation, + upper, +, pos tolerance",
+    "minus": "- tolerance, - deviation, - lower tolerance, - lower deviation, - lower, -, neg tolerance",
     "lower tolerance": "lower tolerance, min tolerance",
-    "lower limit": "lower limit, min limit, lsl, ll, min, min value, min size, min dimension, mindestmass",
-    "upper limit": "upper limit, max limit, usl, ul, max, max value, max size, max dimension, hochstmass",
+    "lower limit": "lower limit, lower tolerance limit, min limit, lsl, ll, "
+    "min, min value, min size, min dimension, mindestmass",
+    "upper limit": "upper limit, upper tolerance limit, max limit, usl, ul, "
+    "max, max value, max size, max dimension, hochstmass",
     "lower": "lower",
     "upper": "upper",
     "coefficient": "coefficient, signed coefficient, sensitivity, sensitivity coefficient, "
@@ -126,11 +128,13 @@ def _continues(top: list[str], below: list[str]) -> bool:
 
 
 def _joined(top: list[str], below: list[str]) -> list[str]:
+    if "+" not in below:  # a dash then stands for "no unit"
+        below = ["" if plain(cell) == "-" else cell for cell in below]
     headings, merged = [], ""
     for i in range(max(len(top), len(below))):
         upper, lower = (cells[i] if i < len(cells) else "" for cells in (top, below))
         merged = upper or merged  # a merged cell holds its text in its first column
-        choices = f"{merged} {lower}" if lower else upper, lower if lower != "-" else "", upper
+        choices = f"{merged} {lower}" if lower else upper, lower, upper
         headings.append(next(filter(_meaning, choices), f"{upper} {lower}".strip()))
     return headings
 

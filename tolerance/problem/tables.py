@@ -15,7 +15,6 @@ from tolerance.variables import Dimension
 _DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"([+±-]?) ?({_DIGITS}) ?([^\d/+±;-]*)")
 _PAIR = re.compile(r"([+-]? ?[\d.,]+(?:[eE][+-]?\d+)?[^\d/+;-]*?)(?: ?[/;] ?|,? |(?<![eE])(?=[+-]))(.*\d.*)")
-_GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
 _BLANK = {"", "-", "n/a", "na"}
 _SIGNS = {
     **dict.fromkeys(["+", "plus", "pos", "positive", "add", "increasing"], 1),
@@ -112,6 +111,9 @@ class _Reader:
             n for text in sizes if not isinstance(text, Stored) for n in re.findall(r"[\d.,]*\d", text)
         ]
         self.decimal_marks = {mark for number in numbers if (mark := _decimal_mark(number))}
+        self.thousands_marks = {
+            n[-4] for n in (re.sub(r"[.,]\d*$", "", n) for n in numbers) if _is_grouped(n)
+        }
         self.negative = {
             lower for lower, _ in self.sides if any(self._text(row, lower)[:1] == "-" for row in self.rows)
         }
@@ -164,7 +166,7 @@ class _Reader:
     def _is_remark(self, row: Row) -> bool:
         if next(filter(None, row.cells)).startswith("#"):
             return not any(_NUMBER.match(self._text(row, role)) for role in _SIZES)
-        return not any(self._cell(row, role) for role in self.columns)
+        return not any(self._cell(row, role).strip("-") for role in self.columns)
 
     def _check_row(self, row: Row, name: str, first_rows: dict[str, int]) -> None:
         width = max(i for i, heading in enumerate(self.header.row.cells) if heading) + 1
@@ -209,7 +211,7 @@ class _Reader:
         match = _NUMBER.fullmatch(text) if len(text) < 100 else None
         if not match or (match[3] and not unit_of(match[3])) or (match[1] == "±" and role != "tolerance"):
             raise ValueError(f"the {role} {text!r:.40} is not a number")
-        digits = match[2] if isinstance(text, Stored) else _with_point(match[2], self.decimal_marks)
+        digits = match[2] if isinstance(text, Stored) else self._with_point(match[2])
         value = Decimal(match[1].strip("±") + digits)
         if not math.isfinite(value):
             raise ValueError(f"the {role} {text!r:.40} is too large")
@@ -221,6 +223,24 @@ class _Reader:
         for unit in sorted(filter(None, units)) if role in _SIZES else ():
             self._note_unit(unit, row)
         return value
+
+    def _with_point(self, text: str) -> str:
+        """The digits of a number as Python spells them."""
+        digits, e, exponent = re.sub("[ '’]", "", text).lower().partition("e")
+        mark = _decimal_mark(digits)
+        if mark is None and _is_grouped(digits):
+            mark = digits[-4]
+            if mark in self.thousands_marks - self.decimal_marks:
+                digits = digits.replace(mark, "")
+            elif not e and (self.decimal_marks or {"."}) != {mark}:
+                whole = digits.replace(mark, "")
+                raise ValueError(
+                    f"{text!r} is ambiguous: write {whole} for thousands, or {digits}0 for decimals"
+                )
+        whole, _, fraction = digits.partition(mark or ".")
+        if not (_is_grouped(whole) or (whole + "0").isdecimal()) or not (fraction + "0").isdecimal():
+            raise ValueError(f"{text!r} is not a number")
+        return f"{re.sub('[.,]', '', whole)}.{fraction}{e}{exponent}"
 
     def _dimension(self, row: Row) -> Dimension:
         law = self._text(row, "distribution").casefold() or "normal"
@@ -247,7 +267,7 @@ class _Reader:
             hint = (
                 "write 0 for a constant"
                 if self.sides or "tolerance" in self.columns
-                else "no column gives one"
+                else "no column is headed tolerance"
             )
             raise ValueError(f"the tolerance is missing; {hint}")
         for other in given[1:]:
@@ -333,27 +353,15 @@ def _looks_like(low: Decimal, high: Decimal, nominal: Decimal) -> str | None:
     return None
 
 
+def _is_grouped(digits: str) -> bool:
+    return bool(re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", digits))
+
+
 def _decimal_mark(digits: str) -> str | None:
     """The decimal mark that a number proves: none for 12 or 1,250, a comma for 0,25 or 1.250.000."""
     marks = re.findall("[.,]", digits)
     if not marks:
         return None
-    if not re.fullmatch(_GROUPED % re.escape(marks[-1]), digits):
+    if not _is_grouped(digits):
         return marks[-1]
     return None if len(marks) == 1 else ",."[marks[-1] == ","]
-
-
-def _with_point(text: str, table_marks: set[str]) -> str:
-    digits, e, exponent = re.sub("[ '’]", "", text).lower().partition("e")
-    mark = _decimal_mark(digits)
-    if mark is None and (found := re.search("[.,]", digits)):
-        mark = found[0]
-        if not e and (table_marks or {"."}) != {mark}:
-            whole, fraction = digits.replace(mark, ""), digits + "0"
-            raise ValueError(
-                f"{text!r} is ambiguous: write {whole} for thousands, or {fraction} for decimals"
-            )
-    whole, _, fraction = digits.partition(mark or ".")
-    if not re.fullmatch(rf"\d*|{_GROUPED % '[.,]'}", whole) or not re.fullmatch(r"\d*", fraction):
-        raise ValueError(f"{text!r} is not a number")
-    return f"{re.sub('[.,]', '', whole)}.{fraction}{e}{exponent}"
