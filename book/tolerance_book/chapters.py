@@ -1,5 +1,8 @@
 """Read a chapter and run it."""
 
+import os
+import re
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -9,6 +12,24 @@ import jupytext
 
 from tolerance.cli.notebook import execute
 from tolerance_book.pages import role, tags
+
+
+def listed(toc: Path) -> list[str]:
+    """The chapters that the table of contents names, in its order."""
+    return re.findall(r"(?:root|file): notebooks/(\w+)", toc.read_text(encoding="utf-8"))
+
+
+def running_order(notebooks: dict[str, Any]) -> list[str]:
+    """The front page computes the thesis's study. Its other readers go last, when it is in the cache."""
+    front, *rest = notebooks
+
+    def waits(name: str) -> bool:
+        return any(
+            re.search(r"import.*\b(thesis|Thesis|ledger)", cell.source)
+            for cell in code_cells(notebooks[name])
+        )
+
+    return [front, *sorted(rest, key=waits)]
 
 
 def read(path: Path) -> Any:
@@ -32,18 +53,29 @@ def run(notebook: Any, parameters: dict[str, Any]) -> tuple[list[list[Any]], flo
     with tempfile.TemporaryDirectory() as folder:
         cells = code_cells(execute(notebook, parameters, cwd=Path(folder)))
     for cell in cells:
-        for output in cell.outputs:
-            if output.get("name") == "stderr":
-                raise RuntimeError(f"this cell wrote to stderr:\n{cell.source}\n---\n{output.text}")
-            if "image/png" in output.get("data", {}) and not role(output):
-                raise RuntimeError(f"this cell's figure has no caption; pass it to show():\n{cell.source}")
+        if warnings := "".join(output.text for output in cell.outputs if output.get("name") == "stderr"):
+            # A newer library may warn on a reader's machine, which should not cost them the book.
+            if os.environ.get("CI"):
+                raise RuntimeError(f"this cell wrote to stderr:\n{cell.source}\n---\n{warnings}")
+            print(warnings, file=sys.stderr)
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        if any("image/png" in output.get("data", {}) and not role(output) for output in cell.outputs):
+            raise RuntimeError(f"this cell's figure has no caption; pass it to show():\n{cell.source}")
     return [cell.outputs for cell in cells], time.perf_counter() - start
 
 
-def fill(notebook: Any, outputs: list[list[Any]]) -> None:
-    """Put the outputs of `run` into the notebook."""
+def fill(notebook: Any, parameters: dict[str, Any]) -> float:
+    """Give the notebook its outputs, and return the seconds that computing them took."""
+    outputs, seconds = run(notebook, parameters)
     for number, (cell, produced) in enumerate(zip(code_cells(notebook), outputs, strict=True), start=1):
         cell.outputs, cell.execution_count = produced, number
         for output in produced:
             if output.output_type == "execute_result":
                 output.execution_count = number
+    return seconds
+
+
+def transcript(notebook: Any) -> str:
+    """The outputs as text."""
+    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
+    return "\n\n".join(o.get("text") or o.data.get("text/markdown") or o.data["text/plain"] for o in outputs)

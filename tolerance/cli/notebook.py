@@ -21,7 +21,7 @@ def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
         """A stray `python3` kernelspec would run another interpreter, so none is read."""
 
         def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-            return KernelSpec(**kernelspec.get_kernel_dict(["--HistoryManager.enabled=False"]))
+            return KernelSpec(**kernelspec.get_kernel_dict(["--log-level=CRITICAL"]))
 
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
@@ -44,7 +44,7 @@ def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
             str(source),
             None,
             parameters=dict(parameters),
-            cwd=str(cwd),
+            resources={"metadata": {"path": str(cwd)}},  # cwd= would move every thread of this process
             progress_bar=False,
             request_save_on_cell_execute=False,
             kernel_manager_class=Manager,

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: book quick pdf students test check-book check-wheel bench pin clean
+
+book: $(READY)
+	$(BIN)/python book/build.py
+
+quick: $(READY)
+	$(BIN)/python book/build.py --quick
+
+pdf: $(READY)
+	$(BIN)/python book/build.py --pdf
+
+students: $(READY)
+	$(BIN)/python book/build.py --students _build/students
+
+test: $(READY)-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n 2 -q
+	$(BIN)/python book/build.py --quick --run-only
+
+check-book: $(READY)-test
+	$(BIN)/pytest -q tests/acceptance/check_book.py
+
+check-wheel: $(READY)-test
+	$(BIN)/pytest -q tests/acceptance/check_wheel.py
+
+bench: $(READY)-test
+	$(BIN)/python tests/benchmarks/run.py $(BENCH)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[book]"
+	touch $@
+
+$(READY)-test: $(READY)
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[test]"
+	touch $@
+
+pin: $(READY)
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv pip compile -q pyproject.toml --extra test --universal --python-version 3.11 --upgrade \
+		--no-annotate --custom-compile-command "make pin" -o constraints.txt
+
+clean:
+	rm -rf _build notebooks/_figures notebooks/*.ipynb

@@ -1,0 +1,57 @@
+title: Tolerance design
+author: The tolerance-book authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, .venv, .git, "**.ipynb_checkpoints", tests, tolerance]
+
+execute:
+  execute_notebooks: "off" # book/build.py has run them, with papermill
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath, amsmath]
+
+bibtex_bibfiles: [book/references.bib]
+
+launch_buttons:
+  binderhub_url: ""
+
+latex:
+  use_jupyterbook_latex: false
+  latex_engine: xelatex
+  latex_documents:
+    targetname: tolerance.tex
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - tolerance_book.extension
+  recursive_update: true
+  config:
+    language: en
+    html_title: Tolerance design
+    html_static_path: [book/static]
+    html_css_files: [book.css]
+    html_show_copyright: false
+    html_theme_options:
+      navbar_persistent: [] # or there are two search boxes, and the phone menu does not open
+      home_page_in_toc: true
+      use_fullscreen_button: false
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    nb_merge_streams: true
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    napoleon_custom_sections: [[Attributes, params_style]]
+    latex_toplevel_sectioning: chapter
+    latex_use_xindy: true
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: openany,oneside
+      figure_align: H
+      preamble: \fvset{fontsize=\footnotesize}

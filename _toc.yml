@@ -1,0 +1,57 @@
+format: jb-book
+root: notebooks/index
+parts:
+  - caption: Before you start
+    chapters:
+      - file: book/preface
+      - file: book/course
+  - caption: Chance
+    numbered: 1
+    chapters:
+      - file: notebooks/monte_carlo
+      - file: notebooks/sampling
+      - file: notebooks/propagation
+  - caption: Reliability
+    numbered: 1
+    chapters:
+      - file: notebooks/events
+      - file: notebooks/design_point
+  - caption: Support vector machines
+    numbered: 1
+    chapters:
+      - file: notebooks/duality
+      - file: notebooks/support_vectors
+      - file: notebooks/tube
+      - file: notebooks/margin_method
+  - caption: The web cutter
+    numbered: 1
+    chapters:
+      - file: notebooks/scheme
+      - file: notebooks/mechanism
+      - file: notebooks/loads
+      - file: notebooks/taylor
+      - file: notebooks/classifier
+      - file: notebooks/comparison
+      - file: notebooks/regression
+      - file: notebooks/optimum
+      - file: notebooks/ledger
+  - caption: Your own parts
+    numbered: 1
+    chapters:
+      - file: notebooks/own_parts
+      - file: notebooks/slider_crank
+  - caption: Beyond the thesis
+    numbered: 1
+    chapters:
+      - file: notebooks/refinements
+      - file: notebooks/active_learning
+      - file: notebooks/rare_events
+      - file: notebooks/allocation
+  - caption: Reference
+    chapters:
+      - file: book/notation
+      - file: book/figures
+      - file: book/api
+      - file: notebooks/speed
+      - file: book/contributing
+      - file: book/bibliography

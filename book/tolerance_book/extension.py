@@ -1,0 +1,62 @@
+"""What Sphinx needs to know about this book."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import plotly
+from docutils import nodes
+from sphinx.util.docutils import SphinxRole
+from sphinx.util.osutil import copyfile
+
+
+def _run(root: Any) -> Path:
+    """The file in which the build script describes this run."""
+    return Path(root, "_build", "run.json")
+
+
+class RunTime(SphinxRole):
+    """{run-time}`chapter` is the time that the chapter took in this build."""
+
+    def run(self) -> tuple[list[nodes.Node], list[Any]]:
+        self.env.note_dependency(str(_run(self.env.srcdir)))
+        seconds = json.loads(_run(self.env.srcdir).read_text())["seconds"][self.text]
+        return [nodes.Text(f"{seconds:.0f}\N{NO-BREAK SPACE}s")], []
+
+
+def announce_quick_sizes(app: Any, config: Any) -> None:
+    if json.loads(_run(app.srcdir).read_text())["quick"]:
+        config.html_theme_options["announcement"] = "A quick build: its numbers come from small samples."
+
+
+def add_plotly(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """Only a page with an interactive figure loads the library."""
+    if 'class="interactive"' in context.get("body", ""):
+        app.add_js_file("interactive.js", loading_method="defer")
+        app.add_js_file("plotly.min.js", loading_method="defer")
+
+
+def copy_plotly(app: Any, error: Exception | None) -> None:
+    if error is None and app.builder.format == "html":
+        script = Path(plotly.__file__).parent / "package_data" / "plotly.min.js"
+        copyfile(script, Path(app.outdir, "_static", script.name))
+
+
+def drop_folded_code(app: Any, doctree: Any, page: str) -> None:
+    """Paper cannot fold, so the plotting code stays out of the PDF."""
+    if app.builder.format == "latex":
+        for cell in list(doctree.findall(nodes.container)):
+            if "tag_hide-input" in cell["classes"]:
+                for code in [
+                    node for node in cell.findall(nodes.container) if "cell_input" in node["classes"]
+                ]:
+                    code.parent.remove(code)
+
+
+def setup(app: Any) -> dict[str, bool]:
+    app.add_role("run-time", RunTime())
+    app.connect("config-inited", announce_quick_sizes)
+    app.connect("html-page-context", add_plotly)
+    app.connect("build-finished", copy_plotly)
+    app.connect("doctree-resolved", drop_folded_code)
+    return {"parallel_read_safe": True}

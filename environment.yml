@@ -1,0 +1,28 @@
+name: tolerance-book
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - distributed
+  - filelock
+  - ipykernel
+  - jupyter-book>=1.0.4,<2
+  - jupytext
+  - matplotlib-base>=3.9
+  - nbconvert-core
+  - numba>=0.61
+  - numpy>=2
+  - openpyxl
+  - papermill
+  - platformdirs
+  - plotly>=6
+  - scikit-image
+  - scikit-learn>=1.6
+  - scipy>=1.15
+  - threadpoolctl
+  - tqdm
+  - pip
+  - pip:
+      - sphinx-mathjax-offline
+      - -e .

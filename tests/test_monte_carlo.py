@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from cases import CASES
+from scipy import stats
+
+from tolerance import Dimension, Problem, monte_carlo
+from tolerance.reliability.estimate import Binomial
+
+STANDARD = {"x": stats.norm()}
+SCREENED = Problem({"a": Dimension(0, 2, sigmas=2, screened=True), "b": 1}, lambda a, b: b + 0.5 - a)
+
+
+def holds(estimate, truth, level=0.999):
+    low, high = estimate.interval(level)
+    return low <= truth <= high
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.pf > 3e-4])
+def test_published_problems(name):
+    assert holds(monte_carlo(CASES[name].problem, 200_000, rng=0), CASES[name].pf)
+
+
+def test_the_interval_is_exact():
+    assert Binomial(5, 1000).interval(0.95) == pytest.approx((0.00163, 0.01163), abs=5e-6)
+    for failures in (0, 17, 1000):
+        exact = stats.binomtest(failures, 1000).proportion_ci(0.9)
+        assert Binomial(failures, 1000).interval(0.9) == pytest.approx(tuple(exact))
+
+
+def test_no_failure_and_no_success():
+    safe = monte_carlo(Problem(STANDARD, lambda x: x + 50), 1000, rng=0)
+    assert (safe.pf, safe.beta, safe.interval()[1]) == (0, np.inf, pytest.approx(1 - 0.025**0.001))
+    assert monte_carlo(Problem(STANDARD, lambda x: x - 50), 1000, rng=0).beta == -np.inf
+
+
+def test_yield_ppm_and_cpk():
+    estimate = monte_carlo(Problem({"x": stats.norm(0.4, 0.06)}, lambda x: x, limits=(0.25, 0.6)), 2e6, rng=0)
+    assert holds(estimate, 6639e-6)
+    assert estimate.ppm == pytest.approx(1e6 * (1 - estimate.yield_))
+    assert estimate.cpk == pytest.approx(0.15 / 0.18, rel=0.002)
+    assert estimate.events == pytest.approx(
+        {"low": stats.norm.cdf(-2.5), "high": stats.norm.sf(10 / 3)}, rel=0.1
+    )
+
+
+def test_undefined_parts_fail_and_are_reported():
+    estimate = monte_carlo(Problem(STANDARD, lambda x: np.sqrt(x + 1)), 100_000, rng=0)
+    assert holds(estimate, stats.norm.cdf(-1))
+    assert estimate.undefined == round(estimate.pf * estimate.calls)
+    assert "undefined" in repr(estimate)
+    with pytest.raises(ValueError, match="NaN on every"):
+        monte_carlo(Problem(STANDARD, lambda x: x * np.nan), 100)
+
+
+def test_drivers_are_variance_shares_and_see_both_tails():
+    variables = dict.fromkeys("abc", stats.norm())
+    problem = Problem(variables, lambda a, b, c: {"sum": 4 - a - 2 * b, "size": 2 - abs(c)})
+    drivers = monte_carlo(problem, 400_000, rng=0).drivers
+    assert drivers["sum"] == pytest.approx({"a": 0.2, "b": 0.8, "c": 0}, abs=0.015)
+    assert drivers["size"]["c"] > 0.98
+
+
+def test_a_large_nominal_does_not_swamp_the_spread():
+    estimate = monte_carlo(Problem({"a": Dimension(1e6, 3e-5)}, {"a": 1}), 50_000, rng=0)
+    assert estimate.std == pytest.approx(1e-5, rel=0.02)
+
+
+def test_weighted_uniform_trials_cover_the_truth():
+    truth = stats.truncnorm(-2, 2).sf(1.5)
+    covered = [
+        holds(monte_carlo(SCREENED, 2000, rng=seed, sampling="uniform"), truth, 0.9) for seed in range(200)
+    ]
+    assert 0.84 < np.mean(covered) < 0.96
+
+
+def test_stopping_rules_and_their_cap():
+    counted = monte_carlo(SCREENED, 10**7, rng=0, failures=100)
+    assert counted.converged and 100 <= round(counted.pf * counted.calls) < 140
+    precise = monte_carlo(SCREENED, 10**7, rng=0, precision=0.05)
+    assert precise.converged and 0.04 < np.ptp(precise.interval()) / 2 / precise.pf <= 0.05
+    capped = monte_carlo(SCREENED, 300, rng=0, failures=100)
+    assert (capped.calls, capped.converged) == (300, False)
+
+
+def test_a_longer_run_begins_with_the_same_trials():
+    seen = []
+    problem = Problem(STANDARD, lambda x: seen.extend(x) or x)
+    monte_carlo(problem, 777, rng=5)
+    monte_carlo(problem, 2000, rng=5)
+    assert len(seen) == 2777 and seen[:777] == seen[777:1554]
+
+
+def test_results_print_and_plot():
+    from matplotlib.figure import Figure
+
+    estimate = monte_carlo(
+        Problem({"<b>": Dimension(1, 1), "c": 0}, {"<b>": 1, "c": 1}, limits=(0.5, 2)), 999
+    )
+    assert "&lt;b&gt;" in estimate._repr_html_() and "The model judged every sample" in str(estimate)
+    assert [line.get_xdata()[0] for line in estimate.plot(ax=Figure().subplots()).lines] == [0.5, 2]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n": 0}, "n must"),
+        ({"n": 1.5}, "whole"),
+        ({"precision": 0}, "precision"),
+        ({"sampling": "sobol"}, "sampling"),
+        ({"sampling": "uniform"}, "tails of 'x'"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        monte_carlo(Problem(STANDARD, lambda x: x), **options)
