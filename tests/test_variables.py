@@ -33,6 +33,14 @@ def test_a_dimension_follows_its_scipy_law(dimension, oracle):
     assert oracle.support()[0] <= samples.min() and samples.max() <= oracle.support()[1]
 
 
+@pytest.mark.parametrize("sigmas", [2, 6, 1000])
+def test_the_outermost_screened_samples_follow_the_tail(sigmas):
+    samples = np.abs(Dimension(0, sigmas, sigmas=sigmas, screened=True).sample(2_000_000, 0))
+    start = stats.truncnorm(0, sigmas).isf(0.004)
+    assert np.mean(samples > start) == pytest.approx(0.004, rel=0.04)
+    assert stats.kstest(samples[samples > start], stats.truncnorm(start, sigmas).cdf).pvalue > 1e-3
+
+
 def test_screening_narrows_the_spread():
     assert Dimension(0, 3, screened=True).std == pytest.approx(0.9866, abs=5e-5)
     assert Dimension.between(9.8, 10.2, sigmas=2, screened=True).std == pytest.approx(0.08796, abs=5e-6)

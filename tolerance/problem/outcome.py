@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,12 @@ class Outcome:
     @property
     def failed(self) -> Array:
         """Whether any event fails, for each assembly."""
-        return ~np.logical_and.reduce([margin > 0 for margin in self.margins.values()])
+        return ~reduce(np.logical_and, (margin > 0 for margin in self.margins.values()))
 
     @property
     def undefined(self) -> Array:
         """Whether any margin is NaN, for each assembly."""
-        return np.logical_or.reduce([np.isnan(margin) for margin in self.margins.values()])
+        return reduce(np.logical_or, map(np.isnan, self.margins.values()))
 
 
 def read_outcome(output: Any, n: int, *, has_margins: bool, limits: Limits | None) -> Outcome:

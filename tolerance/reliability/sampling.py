@@ -65,7 +65,7 @@ def monte_carlo(
     rng = np.random.default_rng(rng)
     draw = _random_trials if sampling == "random" else _uniform_trials
     tally = Tally(problem, weighted=sampling == "uniform")
-    largest = min(2**14, max(2**9, 2**22 // len(problem.names)))
+    largest = min(2**15, max(2**9, 2**22 // len(problem.names)))
     with progress_bar(n, "Monte Carlo", progress) as bar:
         while (left := n - tally.trials) > 0:
             # Small batches first: a faulty model shows at once, and a stopping rule overshoots little.

@@ -71,7 +71,9 @@ class Normal:
     def sample(self, n: int, rng: Seed = None) -> Array:
         rng = np.random.default_rng(rng)
         if self.is_cut:
-            return self.centre + self.scale * ndtri(ndtr(self.a) + self.kept * rng.random(n))
+            from tolerance.variables.strips import sample_strips, strips  # only now is numba needed
+
+            return sample_strips(strips(self.a, self.b), self.centre, self.scale, rng.random(n), rng)
         return rng.normal(self.centre, self.scale, n)
 
 
