@@ -97,7 +97,6 @@ print(f"mean {die_mean:.2f}, standard deviation {die_std:.3f}")
 # $$
 # \mathbb{E}[m(X)] = \int m(x) \, f_X(x) \, dx.
 # $$
-#
 # Two laws serve us throughout. The *uniform* law has a constant density between two limits. The *standard
 # normal* law has mean 0, variance 1 and the bell-shaped density
 #
@@ -131,9 +130,9 @@ right.set(xlabel="diameter $x$ (mm)", ylabel="distribution function $F_X$")
 show(
     fig,
     "monte-carlo-density",
-    f"A histogram of {diameters.size:,} pins follows their density. The green area on the left, "
-    f"{pin_law.cdf(cut):.3f}, is the probability of a diameter under {cut} mm, and is the height of the "
-    f"green dot on the right. Of these pins, a share of {np.mean(diameters <= cut):.3f} is that thin.",
+    f"A histogram of {diameters.size:,} pins follows their density. The shaded tail on the left, "
+    f"{pin_law.cdf(cut):.3f}, is the probability of a diameter under {cut} mm, and is the height of the dot "
+    f"on the right. Of these pins, a share of {np.mean(diameters <= cut):.3f} is that thin.",
     alt="A bell curve over a grey histogram with its left tail shaded, beside an S-shaped curve with one "
     "dot.",
 )
@@ -142,8 +141,9 @@ show(
 # ### Sums
 #
 # Two variables are *independent* if knowing one tells nothing about the other, as with two throws. Their
-# probabilities then multiply, and so do their densities and their means:
-# $\mathbb{E}[X_1 X_2] = \mathbb{E}[X_1] \, \mathbb{E}[X_2]$. We need three rules.
+# probabilities then multiply: two sixes come once in 36 times. So do their densities, which gives the *joint*
+# density of the pair, and so do their means: $\mathbb{E}[X_1 X_2] = \mathbb{E}[X_1] \, \mathbb{E}[X_2]$. We
+# need three rules.
 #
 # 1. Means always add, because integrals do.
 # 2. A factor $a$ multiplies the mean by $a$ and the variance by $a^2$.
@@ -410,7 +410,8 @@ assert abs(relative_error - 2 / np.sqrt(100)) < 0.015
 # - $p_f$ is too high if it gives $r$ *or fewer* failures a probability under 2.5 %.
 #
 # The true value is ruled out in at most 2.5 % of runs on each side. What remains is the *exact*, or
-# Clopper–Pearson, interval. A root finder gives its ends.
+# Clopper–Pearson, interval. A root finder gives its ends. In SciPy, `cdf(r)` is $P(R \le r)$ and `sf(r)` is
+# $P(R > r)$.
 
 
 # %%
@@ -457,7 +458,8 @@ estimate
 # %% [markdown]
 # The margin is called with an array for each name, so a million trials take a moment. Beside $p_f$ the result
 # gives the *reliability index* $\beta = -\Phi^{-1}(p_f)$. It is the same information, counted in standard
-# deviations: for our pin it should be near 2.8.
+# deviations: for our pin it should be near 2.8. The *yield* is the share that passes, and *ppm* means parts
+# per million. We explain the last rows when we come to [your own parts](own_parts.ipynb).
 #
 # We check the estimate against the exact answer, and its interval against our own.
 
@@ -468,8 +470,9 @@ failures = round(estimate.pf * estimate.calls)
 assert np.allclose(estimate.interval(0.95), exact_interval(failures, estimate.calls), rtol=1e-6, atol=0)
 
 # %% [markdown]
-# Our checks allow five standard errors, so that they pass whichever seed you choose. Chance alone exceeds
-# that less than once in a million runs.
+# We allow five standard errors, so that the check passes whichever seed you choose. Chance alone exceeds that
+# less than once in a million runs. An `assert` prints nothing when all is well, and stops the notebook when
+# it is not.
 #
 # Since failures are what counts, we can also ask for a number of them. The number of trials is then only a
 # cap.
@@ -486,7 +489,7 @@ print(f"{enough.calls:,} trials: {enough.pf:.5f}, between {low:.5f} and {high:.5
 # *trapezoidal rule* evaluates the function at $k$ evenly spaced points and joins them by straight lines. For
 # a smooth function its error falls as $1/k^2$, which is far better than $1/\sqrt{n}$.
 #
-# But a machine has many dimensions. With $d$ variables the grid has $n = k^d$ points, and so
+# But a machine has many lengths to integrate over. With $d$ variables the grid has $n = k^d$ points, and so
 #
 # $$
 # \begin{aligned}
@@ -561,7 +564,7 @@ grid_cost = [float(points_on_an_axis(d, goal)) ** d for d in ds]
 sampling_cost = (relative_spread(ds) / goal) ** 2
 right.semilogy(ds, grid_cost, color=INK, label="grid")
 right.semilogy(ds, sampling_cost, "o", color=GREY, markersize=4, markerfacecolor="none", label="sampling")
-right.set(xlabel="variables $d$", ylabel="evaluations for 0.1 %")
+right.set(xticks=ds[1::2], xlabel="variables $d$", ylabel="evaluations for 0.1 %")
 right.legend(loc="upper left")
 show(
     fig,

@@ -116,9 +116,9 @@ axes[1].legend(loc="upper left", handletextpad=0)
 show(
     fig,
     "arnst-affine",
-    "A normal input (green) passes through a line and through a curve. The line keeps the shape of the "
-    "density (orange). The curve skews it, and the mean of the output lies above the image of the input's "
-    "mean, the middle grey line.",
+    "A normal input (on the horizontal axis) passes through a line and through a curve. The line keeps the "
+    "shape of the density (on the vertical axis). The curve skews it, and the mean of the output lies above "
+    "the image of the input's mean, the middle grey line.",
     alt="Two panels, each with a bell curve on the horizontal axis, a function, and the output's density on "
     "the vertical axis: a bell for the line, a skewed hump for the exponential.",
 )
@@ -221,10 +221,10 @@ assert widths[10_000] > widths[100] / 3
 
 # %% tags=["remove-input"]
 say(
-    "The left panel is the more treacherous. There zero lies ten standard deviations from the mean, and only "
-    f"one sample in $10^{{{-np.log10(stats.norm.cdf(-10)):.0f}}}$ gets that far. No run will ever show the "
-    "trouble. The number at which it seems to settle is sensible, but only because the run never visits the "
-    "part of the law that is absurd. A plot that looks converged is not a proof."
+    "The left panel is the more treacherous. There zero lies ten standard deviations from the mean, and "
+    f"only one sample in $10^{{{-np.log10(stats.norm.cdf(-10)):.0f}}}$ gets that far. No run will ever show "
+    "the trouble. The number at which the mean seems to settle is sensible, but only because the run never "
+    "visits the part of the law that is absurd. A plot that looks converged is not a proof."
 )
 
 # %% [markdown]
@@ -332,8 +332,9 @@ table(
 # The lecture does not give its forming model, so ours is **synthetic**. We read $s$ as the stress at which
 # the metal yields, and $h$ as the slope of stress against strain after that. A sheet 1 mm thick, with
 # $E = 210{,}000$ MPa, is bent through 90° round a radius of 20 mm. Its surface is then strained by 2.5 %, and
-# only a core, the share $c = s/(0.025 E)$ of the thickness, stays elastic. Summing the moments of the
-# stresses over the thickness, and releasing them elastically, gives the angle of springback:
+# only a core, the share $c = s/(0.025 E)$ of the thickness, stays elastic. (*Stress* is force per area, and
+# *strain* is stretch per length.) Summing the moments of the stresses over the thickness, and releasing them
+# elastically, gives the angle of springback:
 #
 # $$
 # Y = 90^\circ \left[ \frac{h}{E} + \Big(1 - \frac{h}{E}\Big) \frac{3c - c^3}{2} \right].
@@ -405,17 +406,17 @@ def log_density(x, means, deltas, rho):
 # $$
 #
 # The method of *maximum likelihood* takes the guess that makes $\ell$ largest. We start the search from the
-# plain averages. An optimiser likes unknowns that are of similar size and free of limits, so we give it steps
-# from that start, through an exponential to keep them positive and a $\tanh$ to keep $|\rho| < 1$.
+# means and spreads of the data, and from $\rho = 0$. An optimiser likes unknowns that are of similar size and
+# free of limits. So it chooses five steps away from the start, which pass through an exponential, to keep the
+# first four numbers positive, and a $\tanh$, to keep $|\rho| < 1$.
 
 
 # %%
 def fit(x):
     means, deltas = x.mean(axis=0), x.std(axis=0) / x.mean(axis=0)
-    start = np.arctanh(np.corrcoef(x.T)[0, 1])
 
     def guess(step):
-        return means * np.exp(deltas * step[:2]), deltas * np.exp(step[2:4]), np.tanh(start + step[4])
+        return means * np.exp(deltas * step[:2]), deltas * np.exp(step[2:4]), np.tanh(step[4])
 
     best = optimize.minimize(
         lambda step: -log_density(x, *guess(step)).mean(), np.zeros(5), method="SLSQP", tol=1e-9
@@ -559,8 +560,8 @@ assert np.isclose(np.linalg.norm(coefficients[2][1:]), true_std, rtol=1e-2)
 
 # %% tags=["hide-input"]
 rows = [["Quadrature", len(grid), f"{true_mean:.5f}", f"{true_std:.5f}"]]
-for name, values in [("Monte Carlo", answers), ("Monte Carlo", angles)]:
-    rows.append([name, f"{len(values):,}", f"{values.mean():.5f}", f"{values.std(ddof=1):.5f}"])
+for values in (answers, angles):
+    rows.append(["Monte Carlo", f"{len(values):,}", f"{values.mean():.5f}", f"{values.std(ddof=1):.5f}"])
 for degree, a in coefficients.items():
     rows.append(
         [f"Polynomial of degree {degree}", len(answers), f"{a[0]:.5f}", f"{np.linalg.norm(a[1:]):.5f}"]

@@ -187,7 +187,7 @@ side.tick_params(labelbottom=True)
 main.plot(u, stats.norm.cdf(u), color=INK)
 for level in np.arange(0.05, 1, 0.1):
     main.plot([-3.5, *[stats.norm.ppf(level)] * 2], [level, level, 0], color=GREY, linewidth=0.7)
-main.text(1.6, 0.85, r"$\Phi$")
+main.text(2.2, 0.88, r"$\Phi$")
 below.hist(stats.norm.ppf(v), bins=42, range=(-3.5, 3.5), density=True, color=PALETTE[0], alpha=0.5)
 below.plot(u, stats.norm.pdf(u), color=INK, linewidth=1)
 below.set(xlim=(-3.5, 3.5), xlabel=r"normal sample $\Phi^{-1}(v)$", ylabel="density")
@@ -347,10 +347,10 @@ print(f"plain sampling {plain(margin, budget)[0]:.2e}, exact {exact:.2e}")
 # $$
 #
 # As before, $I$ is 1 for a failure and 0 otherwise. The last integral is a mean under $f_S$. So we draw
-# $u_1, \dots, u_n$ from $f_S$, and count each failure with a *weight*:
+# points $u^{(1)}, \dots, u^{(n)}$ from $f_S$, and count each failure with a *weight*:
 #
 # $$
-# \hat p_f = \frac{1}{n} \sum_{k=1}^{n} I(u_k) \, w(u_k), \qquad w = \frac{f}{f_S}.
+# \hat p_f = \frac{1}{n} \sum_{k=1}^{n} I(u^{(k)}) \, w(u^{(k)}), \qquad w = \frac{f}{f_S}.
 # $$
 #
 # A point that we made a thousand times too common counts as a thousandth. The estimate is unbiased for any
@@ -380,16 +380,17 @@ nearest = np.array([2.4, -3.2])
 print(f"importance sampling {importance(margin, budget, nearest)[0]:.2e}, exact {exact:.2e}")
 
 # %% [markdown]
-# Half the trials now fail, and the estimate is good to several per cent. The nearest failure is called the
-# *design point*, and [a later chapter](design_point.ipynb) shows how to find it for a curved boundary.
+# About half the trials now fail, and the estimate is good to several per cent. The nearest failure is called
+# the *design point*, and [a later chapter](design_point.ipynb) shows how to find it for a curved boundary.
 #
 # ### Stratified sampling
 #
 # Another way is to cut the space into regions, or *strata*, whose probabilities $P_j$ we know. We give each
-# stratum as many trials $n_j$ as we please. If $r_j$ of them fail, then
+# stratum as many trials as we please, drawn from the true law within it. If a share $\hat p_j$ of them fail,
+# then
 #
 # $$
-# \hat p_f = \sum_j P_j \, \frac{r_j}{n_j}.
+# \hat p_f = \sum_j P_j \, \hat p_j.
 # $$
 #
 # This is importance sampling with a weight that is constant in each stratum.
@@ -426,7 +427,7 @@ print(f"stratified sampling {stratified(margin, budget)[0]:.2e}, exact {exact:.2
 #
 # 1. Draw a small cloud around the current centre, starting at the origin.
 # 2. Keep the tenth of the points with the smallest margins, or all the failures if they are more.
-# 3. Move the centre to their weighted mean.
+# 3. Move the centre to their mean, weighted by $w$.
 # 4. Repeat until all the points kept have failed. Spend the remaining trials on importance sampling.
 
 
@@ -497,9 +498,9 @@ show(
 )
 
 plain_variance = (1 - exact) / exact  # of one plain trial, relative to pf squared
-rows = [["plain (in theory)", "1", f"{np.sqrt(plain_variance / budget):.0%}", f"{budget:,}"]]
+rows = [["plain, in theory", "1", f"{np.sqrt(plain_variance / budget):.0%}", f"{budget:,}"]]
 for name, ratio in ratios.items():
-    worth = "" if name == "plain" else f"{float(f'{plain_variance / ratio.var():.2g}'):,.0f}"
+    worth = f"{budget:,}" if name == "plain" else f"{float(f'{plain_variance / ratio.var():.2g}'):,.0f}"
     rows.append([name, f"{ratio.mean():.3f} ± {stats.sem(ratio):.3f}", f"{ratio.std():.1%}", worth])
 table(
     ["Method", "Mean estimate / exact", "Standard error of one run", "Plain trials for the same error"],
@@ -591,10 +592,11 @@ def two_sided(u):
     return np.minimum(room, 0.2 - room)
 
 
-for name in ("importance", "stratified", "adaptive"):
+for name, expected in {"importance": 0.5, "stratified": 1, "adaptive": 0.5}.items():
     found = np.array([methods[name](two_sided)[0] for _ in range(50)]) / (2 * exact)
     low, middle, high = np.quantile(found, [0.25, 0.5, 0.75])
     print(f"{name}: median {middle:.2f} of the exact value, half the runs between {low:.2f} and {high:.2f}")
+    assert abs(middle - expected) < 0.1
 
 # %% [markdown]
 # ### Exercise 4 (homework)

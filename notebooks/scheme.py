@@ -255,8 +255,8 @@ assert np.isclose(weighted.error, stats.sem(scores), rtol=0.1)
 say(
     f"The weighted estimate is {weighted.pf:.5f}, with a standard error of "
     f"{weighted.error / weighted.pf:.1%}. The plain one is {plain.pf:.5f}, with "
-    f"{plain.error / plain.pf:.1%}. The weights win because this stack fails only when all three lengths are "
-    "near their limits, in a corner of the box of tolerances. Uniform samples go there often: "
+    f"{plain.error / plain.pf:.1%}. The weights win because this stack fails only in one corner of the box "
+    "of tolerances, where the slot is short and the blocks are long. Uniform samples go there often: "
     f"{failed.sum():,} of ours failed, against {round(plain.pf * n):,} of the plain ones. With many "
     "dimensions the advantage is lost, as Exercise 2 shows."
 )
@@ -296,13 +296,27 @@ def cheapest(target):
 
 
 best = cheapest(3.09)
-assert abs(exact_beta(best) - 3.09) < 1e-3
+print(f"t = {best.round(3)} mm at a cost of {cost(best):.1f}")
+
+# %% [markdown]
+# We can check an optimum without trusting the optimiser. It must lie on the constraint, since reliability to
+# spare could be traded for a lower cost. And reliability must have the same price in every tolerance, or we
+# could buy it in one and sell it in another. That common price is the [Lagrange multiplier](duality.ipynb).
+
+# %%
+cost_slopes = -c / best**2
+beta_slopes = (
+    np.array([exact_beta(best + step) - exact_beta(best - step) for step in 1e-4 * np.eye(3)]) / 2e-4
+)
+prices = cost_slopes / beta_slopes
+
+print(f"cost per unit of β, through each tolerance: {prices.round(1)}")
+assert abs(exact_beta(best) - 3.09) < 1e-3 and np.allclose(prices, prices.mean(), rtol=0.02)
 
 # %% [markdown]
 # There is also a way to have no failures at all. Screened parts never pass their limits, so the stack always
-# fits if $t_1 + t_2 + t_3 \le 0.3$ mm. This is *worst-case* design. Its cheapest tolerances follow from a
-# [Lagrange multiplier](duality.ipynb): at the optimum $c_i/t_i^2$ is the same for each $i$, so $t_i$ is
-# proportional to $\sqrt{c_i}$.
+# fits if $t_1 + t_2 + t_3 \le 0.3$ mm. This is *worst-case* design. By the same argument of equal prices, its
+# cheapest tolerances make $c_i/t_i^2$ the same for each $i$, so $t_i$ is proportional to $\sqrt{c_i}$.
 
 # %%
 worst_case = 0.3 * np.sqrt(c) / np.sqrt(c).sum()
@@ -344,8 +358,8 @@ show(
 )
 
 # %% [markdown]
-# The optimum gives the most tolerance to the dimension that is dearest to make, and it lies on the
-# constraint: any reliability to spare could be traded for a lower cost.
+# The optimum gives the most tolerance to the dimension that is dearest to make. The curve rises, and its
+# slope at the dot is the price that we just found.
 #
 # ## Two obstacles
 #
@@ -392,12 +406,12 @@ def noisy_beta(t1):
 
 h = 0.001  # mm
 true_slope = (exact_beta(with_slot(t[0] + h)) - exact_beta(with_slot(t[0] - h))) / (2 * h)
-slopes = np.array([(noisy_beta(t[0] + h) - noisy_beta(t[0])) / h for _ in range(100)])
+slopes = np.array([(noisy_beta(t[0] + h) - noisy_beta(t[0])) / h for _ in range(60 if quick else 150)])
 
 noise = scores.std() / np.sqrt(trials) / stats.norm.pdf(exact_beta(t))
 print(f"true slope {true_slope:.1f} per mm; {np.mean(slopes > 0):.0%} of the differences have the wrong sign")
 print(f"their standard deviation is {slopes.std():.0f} per mm, predicted {np.sqrt(2) * noise / h:.0f}")
-assert np.isclose(slopes.std(), np.sqrt(2) * noise / h, rtol=0.4)
+assert np.isclose(slopes.std(), np.sqrt(2) * noise / h, rtol=0.45)
 
 # %% [markdown]
 # An optimiser that is told the wrong sign so often goes nowhere. Yet the information is there. If we fit a
@@ -417,7 +431,8 @@ fig, (left, right) = figure(1, 2, height=3.3)
 differences = np.diff(betas) / h
 worst = np.argmax(differences)
 reach = slots[worst] + h * np.array([-2, 3])
-left.plot(slots, [exact_beta(with_slot(t1)) for t1 in slots], color=INK, label="exact")
+curve = [exact_beta(with_slot(t1)) for t1 in slots]
+left.plot(slots, curve, color=INK, label="exact")
 left.plot(slots, betas, "o", color=GREY, markersize=3, label="Monte Carlo")
 left.plot(
     reach,
@@ -429,19 +444,19 @@ left.plot(slots[worst : worst + 2], betas[worst : worst + 2], "o", color=PALETTE
 left.set(xlabel="tolerance $t_1$ (mm)", ylabel=r"reliability index $\beta$")
 left.legend(loc="lower left")
 right.plot(slots[:-1], differences, "o-", color=PALETTE[1], markersize=3, linewidth=0.6)
-right.plot(slots, np.gradient([exact_beta(with_slot(t1)) for t1 in slots], slots, edge_order=2), color=INK)
-right.plot(slots, smooth.deriv()(slots), color=PALETTE[0], linestyle="--", label="fitted parabola")
+right.plot(slots, np.gradient(curve, slots, edge_order=2), color=INK, label="exact")
+right.plot(slots, smooth.deriv()(slots), color=PALETTE[0], linestyle="--", label="parabola")
 right.axhline(0, color=GREY, linewidth=0.6)
 right.set(xlabel="tolerance $t_1$ (mm)", ylabel="slope (1/mm)")
 right.margins(y=0.2)
-right.legend(loc="upper right")
+right.legend(loc="upper center", ncols=2)
 show(
     fig,
     "arenbeck-fig-3-1",
     "Left: the estimates lie close to the exact curve, but the line through two neighbours can point "
-    f"anywhere; we show the one that rises most. Right: of all {len(differences)} forward differences "
-    f"(orange), {np.sum(differences > 0)} have the wrong sign. A parabola fitted to the same estimates has "
-    "nearly the exact slope (black).",
+    f"anywhere; we show the one that rises most. Right: of all {len(differences)} forward differences, "
+    f"{np.sum(differences > 0)} have the wrong sign. A parabola fitted to the same estimates has nearly the "
+    "exact slope.",
     alt="Dots scatter around a falling curve, and a short line through two of them rises steeply. Beside "
     "it, a wild zigzag around two nearly level lines that coincide.",
 )
@@ -465,34 +480,34 @@ for height, question in [
     (3.4, "Tier 2: how reliable is this design?"),
     (1.0, "Tier 3: which design is cheapest?"),
 ]:
-    ax.fill_between([0, 10], height - 0.75, height + 1.15, color=LIGHT, alpha=0.5, linewidth=0)
-    ax.text(5, height + 0.75, question, ha="center", weight="bold", fontsize=9)
+    ax.fill_between([0, 10], height - 0.7, height + 1, color=LIGHT, alpha=0.5, linewidth=0)
+    ax.text(5, height + 0.65, question, ha="center", weight="bold", fontsize=9)
 steps = [
     sketch.box(ax, centre, text, size=(3.1, 1), color=colour, fill="white")
     for centre, text, colour in [
-        ((1.8, 5.8), "1. simulation\n(slow)", INK),
-        ((8.2, 5.8), "2. classifier\n(fast)", PALETTE[0]),
-        ((8.2, 3.4), "3. Monte Carlo\n(noisy)", INK),
-        ((1.8, 3.4), "4. regression\n(smooth)", PALETTE[0]),
-        ((1.8, 1.0), "5. optimiser\n(SQP)", INK),
-        ((8.2, 1.0), "cheapest tolerances\nthat meet the target", INK),
+        ((1.8, 5.8), "a few chosen\nassemblies", GREY),
+        ((8.2, 5.8), "1. simulation\n(slow)", INK),
+        ((8.2, 3.4), "2. classifier\n(learnt, fast)", PALETTE[0]),
+        ((1.8, 3.4), "3. Monte Carlo\n(noisy)", INK),
+        ((1.8, 1.0), "4. regression\n(learnt, smooth)", PALETTE[0]),
+        ((8.2, 1.0), "5. SQP finds the\ncheapest tolerances", INK),
     ]
 ]
-messages = ["judged assemblies", "verdicts", r"examples of $\beta(t)$", r"$\beta$, $\nabla\beta$", ""]
+messages = ["lengths $x$", "examples", "millions of verdicts", "examples", r"$\beta(t)$ and its gradient"]
 for start, end, text in zip(steps[:-1], steps[1:], messages, strict=True):
     sketch.connect(ax, start, end, text=text)
 show(
     fig,
     "arenbeck-fig-3-2",
-    "The three tiers. Each asks the tier before it many questions, and gets its answers from a learnt "
-    "stand-in (green). The slow simulation is only ever called to train the classifier.",
-    alt="Three bands. In the first a simulation trains a classifier. In the second the classifier feeds "
-    "Monte Carlo analyses, which train a regression. In the third the regression feeds the optimiser, which "
-    "gives the cheapest tolerances.",
+    "The three tiers. The second and third each begin by learning a stand-in for the tier above, and then "
+    "put their many questions to the stand-in. The slow simulation is called only to train the classifier.",
+    alt="Three bands. In the first, chosen assemblies are simulated. In the second, a classifier learnt "
+    "from them feeds Monte Carlo analyses. In the third, a regression learnt from those feeds the "
+    "optimiser.",
 )
 
 # %% [markdown]
-# The next chapters take these five steps in order.
+# The next chapters take the five steps in order.
 #
 # 1. Simulate the [mechanism](mechanism.ipynb) and its [loads](loads.ipynb), to judge one assembly.
 # 2. Train the [classifier](classifier.ipynb), after a look at a simpler stand-in, the
@@ -567,7 +582,7 @@ def common_slope(step, seed):
 
 
 for step in (1e-2, 1e-3, 1e-6):
-    found = [common_slope(step, seed) for seed in rng.integers(2**32, size=20)]
+    found = [common_slope(step, seed) for seed in rng.integers(2**32, size=8 if quick else 24)]
     low, high = np.quantile(found, [0.25, 0.75]).round(1) + 0.0
     print(f"step {step:g} mm: half the slopes lie between {low} and {high}; the true one is {true_slope:.1f}")
 
