@@ -37,7 +37,8 @@ def openturns_sorm(spec):
     g = ot.SymbolicFunction([v["name"] for v in variables], [formula])
     event = ot.ThresholdEvent(ot.CompositeRandomVector(g, ot.RandomVector(law)), ot.LessOrEqual(), 0)
     from_standard, results = law.getInverseIsoProbabilisticTransformation(), []
-    for start in np.random.default_rng(0).standard_normal((10 if len(variables) == 2 else 1, len(variables))):
+    d, rng = len(variables), np.random.default_rng(0)
+    for start in 3 * rng.standard_normal((12, 2)) if d == 2 else rng.standard_normal((1, d)):
         solver = ot.AbdoRackwitz()
         solver.setMaximumIterationNumber(1000)
         solver.setMaximumCallsNumber(100_000)

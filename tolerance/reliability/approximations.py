@@ -187,7 +187,7 @@ def _design_points(space: StandardSpace) -> tuple[Array, dict[str, DesignPoint]]
         surface = LimitState(space, column)
         if (u := surface.design_point()) is not None:
             alpha = -unit(surface.gradient(u))
-            points[event] = _point(problem, alpha @ u, problem.from_standard(u)[0], alpha)
+            points[event] = _point(problem, float(alpha @ u), problem.from_standard(u)[0], alpha)
     if space.nearest_undefined < min([REACH + 1, *(abs(point.beta) for point in points.values())]):
         raise RuntimeError(
             f"FORM does not apply: the model gives NaN at a distance of {space.nearest_undefined:.3g}, "
@@ -221,7 +221,7 @@ def _covariance_root(problem: Problem) -> Array:
         basis = np.polynomial.hermite_e.hermevander(z, 23)[:, 1:] / np.sqrt(factorial(orders))
         terms = unit(np.array([problem.laws[i].from_standard(z) * weights for i in random]) @ basis)
         rho = problem.correlation[np.ix_(random, random)]
-        correlation = sum(rho**k * np.outer(a, a) for k, a in zip(orders, terms.T, strict=True))
+        correlation = np.sum([rho**k * np.outer(a, a) for k, a in zip(orders, terms.T, strict=True)], axis=0)
     return np.diag([law.std for law in problem.laws])[:, random] @ np.linalg.cholesky(correlation)
 
 

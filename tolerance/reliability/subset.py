@@ -120,7 +120,7 @@ def subset_simulation(
 
 
 def _inside(g: Array, thresholds: Array | float) -> Array:
-    return (g <= thresholds).any(axis=1)
+    return np.logical_or.reduce(g <= thresholds, axis=1)
 
 
 def _next_thresholds(g: Array, previous: Array) -> Array:
