@@ -39,7 +39,7 @@ def openturns_sorm(spec):
     from_standard, results = law.getInverseIsoProbabilisticTransformation(), []
     d, rng = len(variables), np.random.default_rng(0)
     for start in 3 * rng.standard_normal((12, 2)) if d == 2 else rng.standard_normal((1, d)):
-        solver = ot.AbdoRackwitz()
+        solver = ot.Cobyla() if d == 2 else ot.AbdoRackwitz()  # the latter stalls on sharp curves
         solver.setMaximumIterationNumber(1000)
         solver.setMaximumCallsNumber(100_000)
         for error in ("Absolute", "Relative", "Residual", "Constraint"):
