@@ -19,6 +19,8 @@ GAMMA_FACTORS = tuple(2 ** (-1 + 0.04 * k) for k in range(1, 50))
 # On the unit cube this kernel is narrow enough to separate most training sets, and quick to fit.
 _FIRST_GAMMA = 2**7.3
 _FOLDS = 5
+# A trial fit may stop this far from optimal, in units of the margin. That is four times as fast.
+_ROUGH = 0.1
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def fit_classifier(
         are Arenbeck's equations 3.73 and 3.74; ``gammas=[g], gamma_factors=[1]`` fixes γ.
     plain : bool
         Fit at every grid point. The default assumes that the score does not fall as γ grows: it
-        walks along the coarse grid and bisects the fine one.
+        walks along the coarse grid, bisects the fine one, and solves only the final fit in full.
     rng : int or numpy.random.Generator, optional
         For the five folds from which Platt's sigmoid gets its decision values.
     """
@@ -146,8 +148,8 @@ def fit_classifier(
     failed = _labels(failed, len(x), "failed")
     if failed.all() or not failed.any():
         raise ValueError(
-            f"all {len(x)} training points are {'failed' if failed.any() else 'safe'}, and a classifier needs "
-            "both classes: choose a box that the limit state crosses, or more points"
+            f"all {len(x)} training points are {'failed' if failed.any() else 'safe'}, and a classifier "
+            "needs both classes: the limit state must cross the training box"
         )
     if finite(penalty, "penalty") <= 0:
         raise ValueError(f"penalty must be above 0, not {penalty}")
@@ -155,14 +157,15 @@ def fit_classifier(
     box = box or Box(x.min(axis=0), x.max(axis=0))
     z = box.to_unit(x)
 
-    def fit(gamma: float, rows: Array | slice) -> Classifier:
-        svc = SVC(C=penalty, gamma=gamma, random_state=0).fit(z[rows], ~failed[rows])
-        return Classifier(box, gamma, svc.support_vectors_, svc.dual_coef_[0], svc.intercept_[0], Platt(1, 0))
+    def fit(gamma: float, rows: Array | slice = slice(None), *, final: bool = False) -> Classifier:
+        svc = SVC(C=penalty, gamma=gamma, tol=1e-3 if final or plain else _ROUGH, random_state=0)
+        svc.fit(z[rows], ~failed[rows])
+        weights, bias = svc.dual_coef_[0], float(svc.intercept_[0])
+        return Classifier(box, float(gamma), svc.support_vectors_, weights, bias, Platt(1, 0))
 
-    fit_all = cache(lambda gamma: fit(float(gamma), slice(None)))
-
+    @cache
     def errors(gamma: float) -> int:
-        return int((fit_all(gamma).fails(x) != failed).sum())
+        return int((fit(gamma).fails(x) != failed).sum())
 
     if plain:
         fine = coarse[np.argmin(map_threads(errors, coarse))] * factors
@@ -175,9 +178,10 @@ def fit_classifier(
     fold = np.empty(len(x), int)
     fold[np.lexsort((np.random.default_rng(rng).random(len(x)), failed))] = np.arange(len(x)) % _FOLDS
     alone = np.where(failed, failed.sum(), (~failed).sum()) == 1
-    others = map_threads(lambda k: fit(float(gamma), (fold != k) | alone), range(_FOLDS))
+    # Fold -1 is empty, which makes the first of these fits the one to all points.
+    whole, *others = map_threads(lambda k: fit(gamma, (fold != k) | alone, final=k < 0), range(-1, _FOLDS))
     held_out = np.choose(fold, [other.decision(x) for other in others])
-    return replace(fit_all(gamma), platt=fit_platt(held_out, ~failed))
+    return replace(whole, platt=fit_platt(held_out, ~failed))
 
 
 def _walk(errors: Callable[[float], int], grid: Array) -> float:

@@ -95,26 +95,33 @@ def ihs(n: int, d: int, *, rng: Seed = None, duplication: int = 5, plain: bool =
 def _best_candidate(
     candidates: Any, points: Any, spacing: float, cell: float, newest: Any, older: Any
 ) -> int:
-    d = len(candidates)
+    d, n = len(candidates), len(points)
     best, best_miss = 0, np.inf
-    first, last = np.zeros(3, np.int64), np.ones(3, np.int64)
-    for i in range(candidates.shape[1]):
-        # To win, a candidate needs a neighbour within `reach` and none within the root of `crowded`.
-        reach = min(spacing + best_miss + 1e-6, len(points))
-        crowded = max(spacing - best_miss, 0.0) ** 2
-        for axis in range(min(d, 3)):
-            first[axis] = max(int((candidates[axis, i] - reach) / cell), 0)
-            last[axis] = min(int((candidates[axis, i] + reach) / cell) + 1, newest.shape[axis])
-        nearest = np.inf
-        for a in range(first[0], last[0]):
-            for b in range(first[1], last[1]):
-                for c in range(first[2], last[2]):
+
+    def cells(level: float, reach: float, axis: int) -> range:
+        return range(
+            max(int((level - reach) / cell), 0), min(int((level + reach) / cell) + 1, newest.shape[axis])
+        )
+
+    def nearest(i: int, reach: float, enough: float) -> float:
+        """The squared distance to the nearest point within `reach`, or to any that is under `enough`."""
+        least = np.inf
+        for a in cells(candidates[0, i], reach, 0):
+            for b in cells(candidates[1, i] if d > 1 else 0, reach, 1):
+                for c in cells(candidates[2, i] if d > 2 else 0, reach, 2):
                     j = newest[a, b, c]
-                    while j >= 0 and nearest >= crowded:
+                    while j >= 0:
                         squared = 0.0
                         for axis in range(d):
                             squared += (candidates[axis, i] - points[j, axis]) ** 2
-                        nearest, j = min(nearest, squared), older[j]
-        if abs(np.sqrt(nearest) - spacing) < best_miss:
-            best, best_miss = i, abs(np.sqrt(nearest) - spacing)
+                        if squared < enough:
+                            return squared
+                        least, j = min(least, squared), older[j]
+        return least
+
+    for i in range(candidates.shape[1]):
+        # A candidate wins only if its nearest neighbour is within `best_miss` of the ideal spacing.
+        squared = nearest(i, min(spacing + best_miss + 1e-6, n), max(spacing - best_miss - 1e-6, 0.0) ** 2)
+        if abs(np.sqrt(squared) - spacing) < best_miss:
+            best, best_miss = i, abs(np.sqrt(squared) - spacing)
     return best

@@ -27,6 +27,9 @@ FACTORS = (
     tuple(2 ** (-1 + 0.05 * k) for k in range(1, 40)),
 )
 
+# The descent steps by a factor of about 2^0.3 or more, and only for a gain of 0.2 % or more.
+_SHORTEST_STEP, _LEAST_GAIN = 0.3, 0.002
+
 Parameters = tuple[float, ...]
 
 
@@ -158,14 +161,15 @@ def _descend(error: Callable[[Parameters], float], axes: list[list[float]], star
     def point(indices: list[int]) -> Parameters:
         return tuple(axis[i] for axis, i in zip(axes, indices, strict=True))
 
+    # Neighbours on a fine grid differ by less than the noise of the folds, so a step skips some.
+    strides = [max(1, round(_SHORTEST_STEP / np.log2(axis[1] / axis[0]))) if axis[1:] else 1 for axis in axes]
     while True:
         before = at
-        for k in (2, 0, 1):  # γ matters most
-            for direction in (1, -1):
-                while 0 <= (i := at[k] + direction) < len(axes[k]):
-                    step = [*at[:k], i, *at[k + 1 :]]
-                    if error(point(step)) >= error(point(at)):
-                        break
-                    at = step
+        for k, direction in product((2, 0, 1), (1, -1)):  # γ matters most
+            while 0 <= (i := at[k] + direction * strides[k]) < len(axes[k]):
+                step = [*at[:k], i, *at[k + 1 :]]
+                if error(point(step)) >= (1 - _LEAST_GAIN) * error(point(at)):
+                    break
+                at = step
         if at == before:
             return point(at)

@@ -15,7 +15,7 @@ from tolerance.reliability import monte_carlo
 from tolerance.reliability.estimate import refuse_all_undefined
 from tolerance.variables import Dimension
 
-_MOST_CELLS = 2**25
+MOST_CELLS = 2**25
 # Edges at sinh(2 s) for evenly spaced s: the middle cells, which small tolerances use, are the finest.
 _STRETCH = 2.0
 # An unscreened part lies further out than this many standard deviations once in a billion.
@@ -100,9 +100,9 @@ class _Grid:
     def __init__(self, problem: Problem, cells: int, rng: np.random.Generator, progress: bool | None) -> None:
         if problem.correlation is not None:
             raise ValueError("the grid needs independent variables, and these are correlated: use plain=True")
-        if cells**problem.size > _MOST_CELLS:
+        if cells**problem.size > MOST_CELLS:
             raise ValueError(
-                f"{cells} cells along {problem.size} axes are more than {_MOST_CELLS:,}: "
+                f"{cells} cells along {problem.size} axes are more than {MOST_CELLS:,}: "
                 "lower cells, or use plain=True"
             )
         self.edges = []
@@ -128,7 +128,7 @@ class _Grid:
         self.failed = failed.reshape(shape)
 
     def failed_share(self, problem: Problem, scales: Array) -> Array:
-        """The probability of the failed cells, when each law shrinks about its middle by a row of `scales`."""
+        """The failed cells' probability, as each law shrinks about its middle by a row of `scales`."""
 
         def masses(axis: int, scale: Array) -> Array:
             law, edges = problem.laws[axis], self.edges[axis]
