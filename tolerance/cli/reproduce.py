@@ -84,7 +84,7 @@ def _changes(assignments: list[str]) -> dict[str, Any]:
             changes[name] = ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
         except (ValueError, SyntaxError):
             raise ValueError(
-                f"--set {assignment}: expected NAME=VALUE, with a number, numbers between commas, true or false"
+                f"--set {assignment}: expected NAME=VALUE, with numbers between commas, or true or false"
             ) from None
     return changes
 

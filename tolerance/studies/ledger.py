@@ -39,9 +39,9 @@ def _plain(value: Any) -> Any:
 
 
 def _share(hits: Any) -> tuple[Any, Any]:
-    """The fraction of true values, and its standard error."""
+    """The fraction of true values, and its standard error, which is never less than one count."""
     share = np.divide(np.sum(hits), len(hits))
-    return share, np.sqrt(share * (1 - share) / len(hits))
+    return share, np.sqrt(np.maximum(share * (1 - share) * len(hits), 1)) / len(hits)
 
 
 def _count(name: str, kind: str, published: int, hits: Any, note: str, *, out_of: int = 100_000) -> Row:
