@@ -6,9 +6,9 @@ from pathlib import Path
 
 import jupytext
 import pytest
-from tolerance_book import chapters, handouts, pages
 
 from tolerance.cli.notebook import execute
+from tolerance_book import chapters, handouts, pages
 
 ROOT = Path(__file__).parents[1]
 NAMES = chapters.listed(ROOT / "_toc.yml")

@@ -1,0 +1,288 @@
+# %% [markdown]
+# # A second mechanism
+#
+# The engine that moves the web cutter knows nothing about web cutters. To prove it, we build a piston
+# pump from the same parts, check it against its closed form, and find the cheapest tolerances for it.
+# Use this chapter as the pattern for a mechanism of your own.
+#
+# > **What you will learn**
+# >
+# > - how to describe a mechanism by its bodies, joints, drive and loads;
+# > - how to check a simulation before you trust it;
+# > - how to turn its outputs into margins, and the margins into drawing limits.
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+import numpy as np
+
+from tolerance import Dimension, Problem, allocate, monte_carlo, stack_up
+from tolerance import multibody as mb
+from tolerance_book import GREY, INK, LIGHT, PALETTE, figure, say, show, table
+from tolerance_book.sketch import arrow, canvas, ground, measure
+
+# %% [markdown]
+# ## The pump
+#
+# A crank of radius $r$ turns at 600 revolutions a minute. Through a rod of length $l$ it drives a piston
+# along a bore, whose axis lies $e$ above the crank's. The cylinder head stands at the distance $h$.
+# The piston weighs 0.8 kg, and the fluid pushes back with 3,000 N while it advances.
+# The pump is our invention, and so are its limits. Lengths are in metres.
+
+# %%
+drawing = {"r": 0.05, "l": 0.2, "e": 0.02, "h": 0.25}
+speed, piston_mass, resistance = 20 * np.pi, 0.8, 3000.0
+
+# %% tags=["hide-input"]
+fig, ax = canvas((-70, 290), (-75, 80), height=3)
+r, l, e, h = (1000 * length for length in drawing.values())
+pin = r * np.array([np.cos(1.9), np.sin(1.9)])
+wrist = np.array([pin[0] + np.sqrt(l**2 - (pin[1] - e) ** 2), e])
+turn = np.linspace(0, 2 * np.pi, 100)
+ax.plot(r * np.cos(turn), r * np.sin(turn), ":", color=GREY, lw=1)
+ax.plot([130, h, h, 130], [e + 16, e + 16, e - 16, e - 16], color=INK, lw=2)
+ax.plot([60, 280], [e, e], "-.", color=GREY, lw=0.6)
+ax.plot([0, 280], [0, 0], "-.", color=GREY, lw=0.6)
+ax.fill(wrist[0] + np.array([-30, 0, 0, -30]), e + np.array([-14, -14, 14, 14]), fc=LIGHT, ec=INK)
+ground(ax, (0, 0), size=11)
+ax.plot(*np.transpose([(0, 0), pin]), color=PALETTE[0], lw=5, solid_capstyle="round")
+ax.plot(*np.transpose([pin, wrist]), color=PALETTE[1], lw=5, solid_capstyle="round")
+ax.plot(*np.transpose([(0, 0), pin, wrist]), "o", mfc="white", mec=INK)
+measure(ax, (0, 0), pin, "$r$", offset=18)
+measure(ax, pin, wrist, "$l$", offset=26)
+measure(ax, (0, 0), (h, 0), "$h$", offset=-66)
+measure(ax, (0, 0), (wrist[0], 0), "$x$", offset=-32)
+measure(ax, (272, 0), (272, e), "")
+ax.text(278, e / 2, "$e$", va="center")
+arrow(ax, (wrist[0] + 40, e), (wrist[0] + 6, e))
+ax.text(wrist[0] + 26, e + 4, "$F$")
+show(
+    fig,
+    "slider-crank-sketch",
+    "The pump. The piston's position $x$ is that of its face, where we put its pin.",
+    alt="A short crank and a long rod drive a piston along a bore that lies above the crank's axis.",
+)
+
+# %% [markdown]
+# ## Bodies, joints and loads
+#
+# Whatever differs from one pump to the next is a `parameter`. Three bodies have nine coordinates. Three
+# pins and one slide take two each, and the drive takes the last.
+#
+# The slide is the only joint that [the web cutter](mechanism.ipynb) does not have. With the guide through
+# the point $b$ at the angle $\theta_b$, it holds the point $a$ on that line and stops its body from turning:
+#
+# $$
+# \begin{aligned}
+# (a_y - b_y)\cos\theta_b - (a_x - b_x)\sin\theta_b &= 0, \\
+# \theta_a - \theta_b &= 0.
+# \end{aligned}
+# $$
+
+# %%
+steel = {"width": 0.012, "height": 0.03, "density": 7850}
+crank = mb.Beam("crank", mb.parameter("r"), **steel)
+rod = mb.Beam("rod", mb.parameter("l"), **steel)
+piston = mb.Body("piston", mass=piston_mass)
+
+drive = mb.Driver(crank.angle, speed * mb.time, at=crank.start)
+joints = [
+    mb.Revolute(crank.start, mb.ground.point(0, 0)),
+    mb.Revolute(rod.start, crank.end),
+    mb.Revolute(rod.end, piston.centre),
+    mb.Sliding(piston.centre, mb.ground.point(0, mb.parameter("e"))),
+    drive,
+]
+fluid = mb.Load(piston.centre, (mb.where(mb.rate(piston.x) > 0, -resistance, 0), 0))
+pump = mb.Mechanism([crank, rod, piston], joints, [fluid])
+
+# %% [markdown]
+# A `Simulation` follows any formulas that we name. It runs on the same compiled solver as the cutter,
+# and finds the dead centres between the time steps, as it finds the cuts.
+
+# %%
+outputs = {
+    "x": piston.x,
+    "torque": pump.joint_load(drive, crank.start).moment,
+    "stress": mb.beam_stress(pump, crank),
+}
+simulation = mb.Simulation(pump, outputs)
+times = np.linspace(0, 2 * np.pi / speed, 121)
+motion = simulation.run(times, drawing, history=True)
+
+# %% [markdown]
+# ## Check it
+#
+# A slider-crank has a closed form. At the crank angle $\theta$ the rod makes the angle $\psi$ with the
+# bore, where $l \sin\psi = e - r\sin\theta$, and the piston stands at
+#
+# $$
+# x = r\cos\theta + l\cos\psi .
+# $$
+#
+# At the two dead centres crank and rod lie in one line, so $x = \sqrt{(l \pm r)^2 - e^2}$ there.
+#
+# The loads have a check too. Nothing rubs, so the drive's power $M\dot\theta$ goes into the kinetic
+# energy $T$ and into the fluid: $M = \mathrm{d}T/\mathrm{d}\theta + F\,\mathrm{d}x/\mathrm{d}\theta$,
+# with $F = 0$ on the way back. That gives the torque $M$ without a single multiplier.
+
+
+# %%
+def closed_form(theta, r, l, e, h):
+    """The piston's position, the rod's centre and the rod's angle."""
+    psi = np.arcsin((e - r * np.sin(theta)) / l)
+    x = r * np.cos(theta) + l * np.cos(psi)
+    return np.array([x, (r * np.cos(theta) + x) / 2, (r * np.sin(theta) + e) / 2, psi])
+
+
+def slope(f, theta, step=1e-4):
+    return (f(theta + step) - f(theta - step)) / (2 * step)
+
+
+def rates(theta):
+    return slope(lambda angle: closed_form(angle, **drawing), theta)
+
+
+rod_mass = steel["width"] * steel["height"] * steel["density"] * drawing["l"]
+inertias = np.array([piston_mass, rod_mass, rod_mass, rod_mass * drawing["l"] ** 2 / 12])
+
+theta = speed * times
+x = closed_form(theta, **drawing)[0]
+pumping = resistance * np.maximum(rates(theta)[0], 0)
+torque = slope(lambda angle: inertias @ (speed * rates(angle)) ** 2 / 2, theta) + pumping
+top = np.sqrt((drawing["l"] + drawing["r"]) ** 2 - drawing["e"] ** 2)
+
+errors = {
+    "position (m)": abs(motion.history["x"][0] - x).max(),
+    "top dead centre (m)": abs(motion.highest["x"][0] - top),
+    "torque (N·m)": abs(motion.history["torque"][0] - torque).max(),
+}
+assert np.all(np.array(list(errors.values())) < [1e-9, 1e-9, 1e-3])
+table(["Quantity", "Largest error"], [(name, f"{error:.0e}") for name, error in errors.items()])
+
+# %% tags=["hide-input"]
+fig, axes = figure(1, 2, height=2.8)
+for ax, exact, name, scale, label in zip(
+    axes, (x, torque), ("x", "torque"), (1000, 1), ("piston position (mm)", "drive torque (N·m)"), strict=True
+):
+    ax.plot(np.degrees(theta), scale * exact, color=GREY, label="closed form")
+    ax.plot(np.degrees(theta)[::5], scale * motion.history[name][0, ::5], "o", ms=4, label="engine")
+    ax.set(xlabel="crank angle (°)", ylabel=label, xticks=range(0, 361, 90))
+axes[0].legend(loc="upper center")
+show(
+    fig,
+    "slider-crank-check",
+    "The engine's points lie on the closed form. The drive works hard only in the second half of the turn, "
+    "when the piston advances.",
+    alt="Piston position and drive torque over one turn; the simulated points lie on the exact curves.",
+)
+
+# %% [markdown]
+# ## From outputs to margins
+#
+# The pump works if four things hold. The piston must stay 0.3 mm clear of the head. It must also come
+# within 1.2 mm of it, or too much fluid stays behind. The stroke, which sets the dose, must be within
+# 0.2 mm of its nominal value. And the stress in the crank must stay under 100 MPa.
+#
+# Each margin keeps its own unit. A pump that cannot be assembled gives NaN, and so fails.
+
+# %%
+dose = (motion.highest["x"] - motion.lowest["x"])[0]
+
+
+def margins(r, l, e, h):
+    run = simulation.run(times, {"r": r, "l": l, "e": e})
+    clearance, stroke = h - run.highest["x"], run.highest["x"] - run.lowest["x"]
+    return {
+        "strike": clearance - 0.3e-3,
+        "dead space": 1.2e-3 - clearance,
+        "dose": 0.2e-3 - abs(stroke - dose),
+        "stress": 100e6 - run.highest["stress"],
+    }
+
+
+problem = Problem({name: Dimension(nominal, 0.2e-3) for name, nominal in drawing.items()}, margins)
+first = monte_carlo(problem, 2_000 if quick else 20_000, rng=seed)
+first
+
+# %% [markdown]
+# A blanket tolerance of ±0.2 mm is not good enough, and the table names the culprit: the stroke is twice
+# the crank's radius, so the dose doubles every error of the crank. The clearance is a different story.
+# Three lengths share it equally, and the offset hardly counts.
+
+# %%
+stack_up(problem, event="dead space")
+
+# %% [markdown]
+# ## The cheapest tolerances
+#
+# We ask for one bad pump in a thousand, at the default cost $\sum 1/t$. The [chapter on
+# allocation](allocation.ipynb) explains the search. The closed form then judges the answer, on new samples.
+
+# %%
+best = allocate(problem, pf=1e-3, bounds=dict.fromkeys(drawing, (1e-5, 2e-3)), rng=seed)
+best
+
+# %%
+r, l, e, h = best.problem.sample(2_000_000, seed + 1).T
+top, bottom = np.sqrt((l + r) ** 2 - e**2), np.sqrt((l - r) ** 2 - e**2)
+exact_pf = np.mean((h - top <= 0.3e-3) | (h - top >= 1.2e-3) | (abs(top - bottom - dose) >= 0.2e-3))
+assert 0.85e-3 < exact_pf < 1.1e-3
+
+# %% tags=["remove-input"]
+mm = {name: 1000 * t for name, t in best.tolerances.items()}
+say(
+    f"The closed form, which leaves out the stress, finds {100 * exact_pf:.3f} % of failures. The crank must "
+    f"tighten to ±{mm['r']:.2f} mm, while the offset may relax to ±{mm['e']:.2f} mm. The cost is "
+    f"{best.cost:,.0f} m⁻¹, against {4 / 0.2e-3:,.0f} m⁻¹ for the blanket tolerance, which fails "
+    f"{100 * first.pf:.0f} % of the time."
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# ### Exercise 1
+#
+# Why does the offset $e$ matter so little to the clearance? Differentiate the closed form of the top dead
+# centre, and compare with the stack-up.
+
+# %% [markdown] tags=["solution"]
+# The derivative by $e$ is $-e/\sqrt{(l+r)^2 - e^2}$, the tangent of the small angle between bore and rod.
+# It would vanish for a centred bore.
+
+# %% tags=["solution"]
+by_hand = -drawing["e"] / np.sqrt((drawing["l"] + drawing["r"]) ** 2 - drawing["e"] ** 2)
+by_engine = stack_up(problem, event="dead space").sensitivities["e"]
+assert abs(by_hand - by_engine) < 1e-4
+print(f"by hand {by_hand:.4f}, by the engine {by_engine:.4f}")
+
+# %% [markdown]
+# ### Exercise 2
+#
+# The crank can turn fully only if $l > r + e$. Shorten the rod to 70.2 ± 0.6 mm, keep the other lengths
+# exact, and estimate the share of pumps that jam. What should it be, and where do those pumps show?
+
+# %% [markdown] tags=["solution"]
+# The limit lies one standard deviation below the mean, so $\Phi(-1)$, or 15.9 %, should jam. They are
+# counted as undefined and as failed. None is dropped.
+
+
+# %% tags=["solution"]
+def stroke(l):
+    run = simulation.run(times, drawing | {"l": l})
+    return run.highest["x"] - run.lowest["x"]
+
+
+jams = monte_carlo(Problem({"l": Dimension(0.0702, 0.0006)}, stroke), 500 if quick else 3_000, rng=seed)
+low, high = jams.interval(0.9999)
+assert low < 0.1587 < high
+print(f"{jams.undefined:,} of {jams.calls:,} pumps jam: {jams.pf:.1%}")
+
+# %% [markdown]
+# ### Exercise 3 (homework)
+#
+# The nominal clearance is not in the middle of its limits. Move the head until it is, and allocate again.
+# How much does that save? Then suppose that the bore is ground, so that its tolerance $t_h$ costs
+# $10^{-3}/t_h^2$ in place of $1/t_h$. Which tolerances give way?
