@@ -9,6 +9,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from .kernel import cubic_peak
+
 # Each operation with its derivative: f is the result, a, b, c are the operands and da, db, dc theirs.
 _DERIVATIVES: dict[str, Callable[..., Scalar]] = {
     "add": lambda f, a, b, da, db: da + db,
@@ -16,20 +18,18 @@ _DERIVATIVES: dict[str, Callable[..., Scalar]] = {
     "multiply": lambda f, a, b, da, db: da * b + a * db,
     "divide": lambda f, a, b, da, db: (da - f * db) / b,
     "negative": lambda f, a, da: -da,
-    "absolute": lambda f, a, da: np.copysign(1, a) * da,
-    "copysign": lambda f, a, b, da, db: np.copysign(1, a * b) * da,
+    "absolute": lambda f, a, da: where(a < 0, -da, da),
     "sqrt": lambda f, a, da: da / (2 * f),
     "sin": lambda f, a, da: np.cos(a) * da,
     "cos": lambda f, a, da: -np.sin(a) * da,
     "arctan2": lambda f, a, b, da, db: (b * da - a * db) / (a * a + b * b),
     "maximum": lambda f, a, b, da, db: where(a > b, da, db),
-    "fraction": lambda f, a, da: where((a > 0) & (a < 1), da, 0),
     "switch": lambda f, a, da: 0,
     "where": lambda f, a, b, c, da, db, dc: where(a, db, dc),
 }
 _NOT_IN_NUMPY: dict[str, Callable] = {
     "switch": lambda a: np.greater(a, 0) * 1.0,
-    "fraction": lambda a: np.fmin(np.fmax(a, 0), 1),  # the nearest number in [0, 1]; 0 for NaN
+    "cubic_peak": lambda *coefficients: cubic_peak.py_func(*np.array(coefficients)),
 }
 _COMPOSED: dict[str, Callable] = {
     "minimum": lambda a, b: -np.maximum(-a, -b),
@@ -65,6 +65,11 @@ class Formula:
             formula.kinds = frozenset().union(*(a.kinds for a in operands)) or frozenset([operation])
             cls._known[key] = formula
         return formula
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it stays the same throughout a motion."""
+        return self.kinds <= {"constant", "parameter"}
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Scalar) -> Formula:
         if ufunc.__name__ in _COMPOSED:
@@ -154,8 +159,10 @@ def partial(formula: Formula, variable: Formula) -> Formula:
 def _derivative(formula: Formula, of_leaf: Callable[[Formula], Formula]) -> Formula:
     d: dict[Formula, Formula] = {}
     for f in in_order([formula]):
-        rule = _DERIVATIVES.get(f.operation)
-        d[f] = as_formula(rule(f, *f.operands, *(d[a] for a in f.operands))) if rule else of_leaf(f)
+        if f.operands:
+            d[f] = as_formula(_DERIVATIVES[f.operation](f, *f.operands, *(d[a] for a in f.operands)))
+        else:
+            d[f] = of_leaf(f)
     return d[formula]
 
 
@@ -174,7 +181,8 @@ def apply(operation: str, *values: Scalar) -> Formula:
     """One operation, simplified: zeros and ones drop out, which is what makes sparsity pay."""
     operands = [as_formula(value) for value in values]
     if all(a.operation == "constant" for a in operands):
-        return as_formula(float(_numpy(operation)(*(a.label for a in operands))))
+        with np.errstate(all="ignore"):
+            return as_formula(float(_numpy(operation)(*(a.label for a in operands))))
     a, b = operands[0], operands[-1]
     match operation:
         case "add" | "subtract" if b is ZERO:
@@ -204,6 +212,11 @@ def apply(operation: str, *values: Scalar) -> Formula:
             return -apply(operation, -a, b)
         case "multiply" | "divide" if _has_minus(b):
             return -apply(operation, a, -b)
+        # Factors that never change go first and together, so that they are multiplied only once.
+        case "multiply" if b.is_fixed and not a.is_fixed:
+            return b * a
+        case "multiply" if a.is_fixed and not b.is_fixed and b.operation == operation and b.operands[0].is_fixed:
+            return (a * b.operands[0]) * b.operands[1]
     return Formula(operation, *operands)
 
 

@@ -11,34 +11,32 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-LANES = 64
+LANES = 128
 OPERATIONS = (
     "multiply", "add", "subtract", "multiply_add", "multiply_subtract", "subtract_product", "maximum",
-    "absolute", "negative", "divide", "sqrt", "copysign", "fraction", "switch", "where", "sin", "cos",
-    "arctan2",
+    "absolute", "negative", "divide", "sqrt", "switch", "where", "sin", "cos", "arctan2", "cubic_peak",
 )  # fmt: skip
 (MULTIPLY, ADD, SUBTRACT, MULTIPLY_ADD, MULTIPLY_SUBTRACT, SUBTRACT_PRODUCT, MAXIMUM,
- ABSOLUTE, NEGATIVE, DIVIDE, SQRT, COPYSIGN, FRACTION, SWITCH, WHERE, SIN, COS,
- ARCTAN2) = range(len(OPERATIONS))  # fmt: skip
+ ABSOLUTE, NEGATIVE, DIVIDE, SQRT, SWITCH, WHERE, SIN, COS, ARCTAN2, CUBIC_PEAK) = range(len(OPERATIONS))  # fmt: skip
 TIME, STATE = 0, 1  # registers: the time to try; then the last good state, led by its time; then parameters
 
 _RESOLUTION = 1e-9  # of an event, as a share of the time step
 _ASSEMBLY_TRIES, _STEP_TRIES = 50, 10_000
-_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
 _PI_HEAD, _PI_TAIL = 3.1415926534682512, 1.2154201013012384e-10  # multiples of the head are exact
 _LANE = np.dtype(
-    [(name, float) for name in ("reached", "beyond", "goal", "next", "stride")]
+    [(name, float) for name in ("reached", "beyond", "goal", "stride")]
     + [(name, int) for name in ("step", "tries", "repeats")]
     + [(name, bool) for name in ("running", "switched")],
     align=True,
 )
 _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-_inlined = njit(inline="always")
+_inlined = njit(forceinline=True, error_model="numpy", fastmath={"contract"})
 
 
 class Tape(NamedTuple):
     initial: np.ndarray  # of each register
-    setup: np.ndarray  # rows of (operation, result, three operands), played once for a geometry
+    setup: np.ndarray  # rows of (operation, result, four operands), played once for a geometry
     step: np.ndarray  # the same, played at every instant
 
 
@@ -59,10 +57,21 @@ def _sine(x: float, shift: float) -> float:
     """sin(x + shift π), as a polynomial: the C library's sine takes only one lane at a time."""
     half_turns = np.rint(x * (1 / math.pi) + shift)
     x = x - (half_turns - shift) * _PI_HEAD - (half_turns - shift) * _PI_TAIL
-    total = 0.0
-    for coefficient in _SINE_SERIES:
-        total = total * (x * x) + coefficient
-    return x * total if half_turns == 2 * np.rint(0.5 * half_turns) else -x * total
+    s, x2 = _SINE_SERIES, x * x
+    x4 = x2 * x2  # two short chains run faster than one long one
+    even = s[0] + x4 * (s[2] + x4 * (s[4] + x4 * (s[6] + x4 * s[8])))
+    odd = s[1] + x4 * (s[3] + x4 * (s[5] + x4 * (s[7] + x4 * s[9])))
+    return (x if half_turns == 2 * np.rint(0.5 * half_turns) else -x) * (even + x2 * odd)
+
+
+@_inlined
+def cubic_peak(c0: float, c1: float, c2: float, c3: float) -> float:
+    """The largest magnitude of c0 + c1 s + c2 s² + c3 s³ on [0, 1]: at an end, or where it is level."""
+    root = -c2 - math.copysign(np.sqrt(abs(c2 * c2 - 3 * c1 * c3)), c2)  # free of cancellation
+    s, t = root / (3 * c3), c1 / root
+    s, t = min(s, 1.0) if s > 0 else 0.0, min(t, 1.0) if t > 0 else 0.0
+    inside = max(abs(c0 + s * (c1 + s * (c2 + s * c3))), abs(c0 + t * (c1 + t * (c2 + t * c3))))
+    return max(abs(c0 + c1 + c2 + c3), abs(c0), inside)
 
 
 @_compiled
@@ -95,10 +104,6 @@ def _play(instructions: np.ndarray, r: np.ndarray) -> None:
             for i in range(lanes): r[f + i] = r[a + i] / r[b + i]
         elif operation == SQRT:
             for i in range(lanes): r[f + i] = np.sqrt(r[a + i])
-        elif operation == COPYSIGN:
-            for i in range(lanes): r[f + i] = math.copysign(r[a + i], r[b + i])
-        elif operation == FRACTION:
-            for i in range(lanes): r[f + i] = _choose(r[a + i] > 0, min(r[a + i], 1.0), 0.0)
         elif operation == SWITCH:
             for i in range(lanes): r[f + i] = r[a + i] > 0
         elif operation == WHERE:
@@ -107,6 +112,9 @@ def _play(instructions: np.ndarray, r: np.ndarray) -> None:
             for i in range(lanes): r[f + i] = _sine(r[a + i], 0.5 * (operation == COS))
         elif operation == ARCTAN2:
             for i in range(lanes): r[f + i] = math.atan2(r[a + i], r[b + i])
+        elif operation == CUBIC_PEAK:
+            d = instructions[k, 5] * lanes
+            for i in range(lanes): r[f + i] = cubic_peak(r[a + i], r[b + i], r[c + i], r[d + i])
         # fmt: on
 
 
@@ -136,91 +144,95 @@ def simulate_block(
     Each lane keeps its own clock. While one retries a step or closes in on an event the others go on,
     so no lane waits, and none can affect another.
     """
-    flat = np.empty(len(tape.initial) * LANES + 8)
-    flat = flat[(-flat.ctypes.data % 64) // 8 :][: len(tape.initial) * LANES]  # aligned to cache lines
-    r, n, first = flat.reshape(-1, LANES), len(valid), STATE + len(at.state)
-    for i in range(LANES):
-        for k in range(len(r)):
-            r[k, i] = tape.initial[k]
-        for k in range(len(parameters)):
-            r[first + k, i] = parameters[k, min(i, n - 1)]
+    n, size = len(valid), len(tape.initial) * LANES
+    flat = np.empty(size + 8)
+    flat = flat[(-flat.ctypes.data % 64) // 8 :][:size]  # aligned to cache lines
+    r = flat.reshape(-1, LANES)
+    for k in range(len(r)):
+        r[k] = tape.initial[k]
+    for k in range(len(parameters)):
+        for i in range(n):
+            r[STATE + len(at.state) + k, i] = parameters[k, i]
     _play(tape.setup, flat)
-    lanes, moves, counts = np.zeros(LANES, _LANE), np.zeros(LANES), np.zeros(LANES)
+    lanes = np.zeros(n, _LANE)
     for i in range(n):
         for k in range(len(at.guess)):
             r[STATE + k, i] = r[at.guess[k], i]
-        r[TIME, i], lanes[i].reached, lanes[i].beyond, lanes[i].stride = times[0], times[0], np.inf, np.inf
+        r[TIME, i] = lanes[i].reached = lanes[i].goal = times[0]
+        lanes[i].beyond = lanes[i].stride = np.inf
         lanes[i].running = r[at.sound, i] > 0
-    # The switches at `reached` and at `beyond`, the two ends of a lane's bracket around an event.
-    before, after = np.zeros((LANES, len(at.switches))), np.zeros((LANES, len(at.switches)))
+    bracket = np.zeros((n, 2, len(at.switches)))  # the switches at the times `reached` and `beyond`
+    good, moved = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
 
     running = True
     while running:
         _play(tape.step, flat)
-        running = False
         for i in range(n):
-            lane, now = lanes[i], r[TIME, i]
-            good = lane.running and r[at.converged, i] > 0
-            moves[i], counts[i] = good or lane.step == 0, good  # assembly keeps every Newton step
-            if not lane.running:
-                continue
-            lane.tries += 1
-            if good:
-                switched = False
-                for k in range(len(at.switches)):
-                    switched |= lane.step > 0 and (r[at.switches[k], i] > 0) != (before[i, k] > 0)
-                if switched or lane.beyond < np.inf:
-                    _narrow(lane, now, switched, r[:, i], at.switches, before[i], after[i], times)
-                else:
-                    lane.reached = now
-                    for k in range(len(at.switches)):
-                        before[i, k] = r[at.switches[k], i]
-                if now == lane.reached == times[lane.step]:
-                    for k in range(len(history)):
-                        history[k, lane.step, i] = r[at.outputs[k], i]
-                    lane.step, lane.tries = lane.step + 1, 0
-                if lane.beyond == np.inf and lane.step < len(times):
-                    lane.goal = times[lane.step]
-                lane.stride *= 1.25
-                lane.running = r[at.finite, i] > 0 and lane.step < len(times)
-                valid[i] = r[at.finite, i] > 0 and lane.step == len(times)
-            elif lane.step > 0:  # too long a step for one Newton correction, or onto another branch
-                lane.stride, now = abs(now - r[STATE, i]) / 2, r[STATE, i]
-                lane.running = lane.stride > _RESOLUTION * (times[lane.step] - times[lane.step - 1])
-            lane.running &= lane.tries < (_STEP_TRIES if lane.step else _ASSEMBLY_TRIES)
-            if lane.step > 0:
-                lane.next = min(max(lane.goal, now - lane.stride), now + lane.stride)
-            else:
-                lane.next = now
-            running |= lane.running
-
-        for k in range(len(at.outputs)):
-            _keep_extremes(r[at.outputs[k]], counts, lowest[k], highest[k])
+            good[i] = lanes[i].running & (r[at.converged, i] > 0)
+            moved[i] = good[i] | (lanes[i].step == 0)  # assembly keeps every Newton step
         for k in range(len(at.state)):
-            old, new = np.uint64((STATE + k) * LANES), at.state[k] * np.uint64(LANES)
-            for j in range(np.uint64(LANES)):
-                flat[old + j] = _choose(moves[j] > 0, flat[new + j], flat[old + j])
-        for i in range(n):
-            r[TIME, i] = lanes[i].next
+            old, new = r[STATE + k], r[at.state[k]]
+            for i in range(n):
+                old[i] = _choose(moved[i], new[i], old[i])
+        for k in range(len(at.outputs)):
+            low, high, value = lowest[k], highest[k], r[at.outputs[k]]
+            for i in range(n):
+                low[i] = _choose(good[i] & (value[i] < low[i]), value[i], low[i])
+                high[i] = _choose(good[i] & (value[i] > high[i]), value[i], high[i])
+        running = _steer(lanes, good, r, at, times, bracket, history)
+    for i in range(n):
+        valid[i] = lanes[i].step == len(times)
 
 
 @_compiled
-def _keep_extremes(values: np.ndarray, counts: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> None:
-    for i in range(len(lowest)):
-        lowest[i] = _choose((counts[i] > 0) & (values[i] < lowest[i]), values[i], lowest[i])
-        highest[i] = _choose((counts[i] > 0) & (values[i] > highest[i]), values[i], highest[i])
-
-
-@_compiled
-def _narrow(
-    lane: Any,
-    now: float,
-    switched: bool,
+def _steer(
+    lanes: np.ndarray,
+    good: np.ndarray,
     r: np.ndarray,
-    switches: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
+    at: Results,
     times: np.ndarray,
+    bracket: np.ndarray,
+    history: np.ndarray,
+) -> bool:
+    """Judge the instant that each lane has just tried, and choose its next. False once all have stopped."""
+    running, switches, outputs = False, at.switches, at.outputs
+    for i in range(len(lanes)):
+        lane, now = lanes[i], r[TIME, i]
+        lane.tries += 1
+        lane.running &= lane.tries < (_STEP_TRIES if lane.step else _ASSEMBLY_TRIES)
+        lane.running &= not good[i] or r[at.finite, i] > 0
+        running |= lane.running
+        if not lane.running or not (good[i] or lane.step):
+            continue
+        resolution = max(_RESOLUTION * (times[lane.step] - times[max(lane.step - 1, 0)]), 1e-15 * abs(now))
+        if good[i]:
+            switched = False
+            for k in range(len(switches)):
+                switched |= (lane.step > 0) & ((r[switches[k], i] > 0) != (bracket[i, 0, k] > 0))
+            if switched or lane.beyond < np.inf:
+                _narrow(lane, switched, resolution, r, i, switches, bracket)
+            else:
+                lane.reached = now
+                for k in range(len(switches)):
+                    bracket[i, 0, k] = r[switches[k], i]
+            if now == lane.reached == times[lane.step]:
+                for k in range(len(history)):
+                    history[k, lane.step, i] = r[outputs[k], i]
+                lane.step, lane.tries = lane.step + 1, 0
+            lane.running = lane.step < len(times)
+            if lane.running and lane.beyond == np.inf:
+                lane.goal = times[lane.step]
+            lane.stride *= 1.25
+        else:  # the step was too long for one Newton correction, or led to another branch
+            lane.stride = abs(now - r[STATE, i]) / 2
+            lane.running = lane.stride > resolution
+        r[TIME, i] = min(max(lane.goal, r[STATE, i] - lane.stride), r[STATE, i] + lane.stride)
+    return running
+
+
+@_inlined
+def _narrow(
+    lane: Any, switched: bool, resolution: float, r: np.ndarray, i: int, switches: np.ndarray, bracket: np.ndarray
 ) -> None:
     """Shrink the bracket around the first event and aim the next trial (Anderson and Björck's method).
 
@@ -228,22 +240,21 @@ def _narrow(
     """
     lane.repeats = lane.repeats + 1 if lane.beyond < np.inf and switched == lane.switched else 0
     lane.switched = switched
-    lane.reached, lane.beyond = (lane.reached, now) if switched else (now, lane.beyond)
-    moved, kept = (after, before) if switched else (before, after)
-    share = 1.0
+    lane.reached, lane.beyond = (lane.reached, r[TIME, i]) if switched else (r[TIME, i], lane.beyond)
+    end, share = int(switched), 1.0
     for k in range(len(switches)):
         if lane.repeats:  # an end that stays put loses weight
-            weight = 1 - r[switches[k]] / moved[k]
-            kept[k] *= weight if 0 < weight < 1 else 0.5
-        moved[k] = r[switches[k]]
-        if (before[k] > 0) != (after[k] > 0):
-            share = min(share, before[k] / (before[k] - after[k]))
+            weight = 1 - r[switches[k], i] / bracket[i, end, k]
+            bracket[i, 1 - end, k] *= weight if 0 < weight < 1 else 0.5
+        bracket[i, end, k] = r[switches[k], i]
+        before, after = bracket[i, 0, k], bracket[i, 1, k]
+        if (before > 0) != (after > 0):
+            share = min(share, before / (before - after))
     width = lane.beyond - lane.reached
-    resolution = max(_RESOLUTION * (times[lane.step] - times[lane.step - 1]), 1e-15 * abs(now))
     if width <= resolution:
         lane.reached, lane.beyond = lane.beyond, np.inf
         for k in range(len(switches)):
-            before[k] = after[k]
+            bracket[i, 0, k] = bracket[i, 1, k]
     else:  # a trial keeps clear of both ends, by a margin that grows into bisection if secants stall
         margin = min(resolution * 4.0**lane.repeats, width) / 2
         lane.goal = lane.reached + min(max(share * width, margin), width - margin)

@@ -62,16 +62,20 @@ class Simulation:
             f.operands[0] for f in in_order(wanted + m.constraints + m.reactions) if f.operation == "switch"
         ]
         switches += [-rate(f) for f in wanted if not f.kinds & {"acceleration", "multiplier"}]
-        switches = [f for f in dict.fromkeys(switches) if f.kinds - {"constant", "parameter"}]
+        switches = [f for f in dict.fromkeys(switches) if not f.is_fixed]
 
-        state = [time, *m.q, *m.velocities, *m.accelerations]
-        last = [Formula("last", label=k) for k in range(len(state))]
+        # Newton's method needs a start only for the coordinates on which the Jacobian depends.
+        in_jacobian = set(in_order(entry for row in m.gradients for entry in row.values()))
+        q = [coordinate for coordinate in m.q if coordinate in in_jacobian]
+        guess = substitute(q, dict(zip(m.q, m.guess, strict=True)))
+        state = [time, *q, *map(rate, q), *map(rate, map(rate, q))]
+        last = {f: Formula("last", label=k) for k, f in enumerate(state)}
         solved, converged = _advance(m, last)
         wanted, switches = substitute(wanted, solved), substitute(switches, solved)
         # A copy, where a result would be a bare input: the kernel overwrites those while it reads results.
         new = [f if f.operands or f is time else np.maximum(f, f) for f in substitute(state, solved)]
         finite = sum(wanted + switches, ZERO)
-        groups = [[_is_sound(m), converged, abs(finite) < np.inf], [_START, *m.guess], new, switches, wanted]
+        groups = [[_is_sound(m), converged, abs(finite) < np.inf], [_START, *guess], new, switches, wanted]
 
         results = [f for group in groups for f in group]
         leaves = [f for f in in_order(results) if not f.operands and f is not _START]
@@ -81,7 +85,7 @@ class Simulation:
             raise ValueError(f"an output uses {strangers[0]}, which is not part of this mechanism")
         parameters = sorted((f for f in leaves if f.operation == "parameter"), key=lambda f: f.label)
         self.parameters = tuple(f.label for f in parameters)
-        self._tape, registers = record([time, *last, _START, *parameters], results)
+        self._tape, registers = record([time, *last.values(), _START, *parameters], results)
         verdicts, *others = np.split(registers, np.cumsum([len(group) for group in groups[:-1]]))
         self._results = Results(*verdicts, *others)
 
@@ -134,12 +138,11 @@ class Simulation:
         return [np.broadcast_to(columns[name], n) for name in self.parameters]
 
 
-def _advance(m: Mechanism, last: list[Formula]) -> tuple[dict[Formula, Formula], Formula]:
+def _advance(m: Mechanism, last: dict[Formula, Formula]) -> tuple[dict[Formula, Formula], Formula]:
     """From the last good state to `time`: the new state and multipliers, and whether they can be trusted."""
-    n, h = len(m.q), time - last[0]
-    q, v, a = (last[1 + k * n : 1 + (k + 1) * n] for k in range(3))
+    h = time - last[time]
     # Taylor's series comes so close that one Newton step is enough. If not, the kernel takes a shorter step.
-    predicted = {m.q[j]: q[j] + h * (v[j] + h / 2 * a[j]) for j in range(n)}
+    predicted = {q: last[q] + h * (last[v] + h / 2 * last[a]) if q in last else ZERO for q, v, a in zip(m.q, m.velocities, m.accelerations, strict=True)}
     corrections, pivots = solve(m.gradients, m.constraints)
     corrected = [position - correction for position, correction in zip(m.q, corrections, strict=True)]
     solved = dict(zip(m.q, substitute(corrected, predicted), strict=True))

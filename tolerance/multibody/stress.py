@@ -34,10 +34,11 @@ def beam_stress(mechanism: Mechanism, beam: Beam) -> Formula:
     for _, _, normal, shear, moment in _spans(mechanism, beam):
         axial, bending = [c * per_force for c in normal], [c * per_moment for c in moment]
         for side in (1, -1):
-            outer += _extremes([b + side * a for a, b in zip([*axial, ZERO], bending, strict=True)])
+            fibre = [b + side * a for a, b in zip([*axial, ZERO], bending, strict=True)]
+            outer.append(apply("cubic_peak", *fibre))
         for s in (0, 1):
             centre_squared.append(_value(axial, s) ** 2 + 3 * (1.5 * per_force) ** 2 * _value(shear, s) ** 2)
-    return reduce(np.maximum, map(abs, outer), np.sqrt(reduce(np.maximum, centre_squared)))
+    return reduce(np.maximum, outer, np.sqrt(reduce(np.maximum, centre_squared)))
 
 
 def _spans(mechanism: Mechanism, beam: Beam) -> list[tuple[float, float, Polynomial, Polynomial, Polynomial]]:
@@ -74,10 +75,3 @@ def _spans(mechanism: Mechanism, beam: Beam) -> list[tuple[float, float, Polynom
 
 def _value(polynomial: Polynomial, s: Formula | float) -> Formula:
     return reduce(lambda total, c: total * s + c, polynomial[::-1])
-
-
-def _extremes(cubic: Polynomial) -> list[Formula]:
-    """Values of a cubic on [0, 1], among them its largest and smallest: at the ends and where it is level."""
-    c, b, a = cubic[1], cubic[2], 3 * cubic[3]
-    root = -(b + np.copysign(np.sqrt(abs(b * b - a * c)), b))  # of a s² + 2 b s + c, without cancellation
-    return [_value(cubic, s) for s in (0, 1, apply("fraction", root / a), apply("fraction", c / root))]

@@ -16,7 +16,7 @@ def record(inputs: list[Formula], outputs: list[Formula]) -> tuple[Tape, np.ndar
     # A product that only one sum needs is computed within it, which saves a trip through memory.
     for f, (operation, operands) in list(steps.items()):
         for side, a in enumerate(operands if operation in ("add", "subtract") else ()):
-            if a.operation == "multiply" and uses[a] == 1 and _is_fixed(a) == _is_fixed(f):
+            if a.operation == "multiply" and uses[a] == 1 and a.is_fixed == f.is_fixed:
                 fused = (
                     "multiply_add" if operation == "add" else ("multiply_subtract", "subtract_product")[side]
                 )
@@ -29,22 +29,18 @@ def record(inputs: list[Formula], outputs: list[Formula]) -> tuple[Tape, np.ndar
     setup, step = list[list[int]](), list[list[int]]()
     for f, (operation, operands) in steps.items():
         # Registers are reused as soon as possible, so that they stay in the processor's cache.
-        if free and not _is_fixed(f):
+        if free and not f.is_fixed:
             register[f] = free.pop()
         else:
             register[f], size = size, size + 1
-        instruction = [OPERATIONS.index(operation), register[f], *(register[a] for a in operands), 0, 0]
-        (setup if _is_fixed(f) else step).append(instruction[:5])
+        instruction = [OPERATIONS.index(operation), register[f], *(register[a] for a in operands), 0, 0, 0]
+        (setup if f.is_fixed else step).append(instruction[:6])
         for a in operands:
             uses[a] -= 1
-            if uses[a] == 0 and a.operands and not _is_fixed(a):
+            if uses[a] == 0 and a.operands and not a.is_fixed:
                 free.append(register[a])
 
     initial = np.zeros(size)
     initial[len(inputs) : len(inputs) + len(constants)] = [f.label for f in constants]
-    tape = Tape(initial, *(np.array(part, np.uint32).reshape(-1, 5) for part in (setup, step)))
+    tape = Tape(initial, *(np.array(part, np.uint32).reshape(-1, 6) for part in (setup, step)))
     return tape, np.array([register[f] for f in outputs], np.uint32)
-
-
-def _is_fixed(formula: Formula) -> bool:
-    return formula.kinds <= {"constant", "parameter"}
