@@ -25,7 +25,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="the seed of every chapter")
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--pdf", action="store_true", help="build _build/latex/tolerance.pdf instead")
-    what.add_argument("--only", metavar="CHAPTER", help="run one chapter and print its text; no Sphinx")
+    what.add_argument("--only", metavar="CHAPTER", help="run one chapter afresh and print its text; no Sphinx")
     what.add_argument("--run-only", action="store_true", help="run every chapter; write no page")
     what.add_argument("--students", metavar="FOLDER", type=Path, help="write notebooks without solutions")
     args = parser.parse_args()
@@ -82,7 +82,7 @@ def run_all(notebooks: dict[str, Any], parameters: dict[str, Any]) -> dict[str, 
 
     def run(name: str) -> float | None:
         try:
-            seconds = chapters.fill(notebooks[name], parameters)
+            seconds = chapters.fill(notebooks[name], parameters, afresh=len(notebooks) == 1)
         except Exception as error:
             print(f"notebooks/{name}.py failed: {error}", file=sys.stderr)
             return None

@@ -5,6 +5,8 @@ import re
 import sys
 import tempfile
 import time
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +26,7 @@ def running_order(notebooks: dict[str, Any]) -> list[str]:
     front, *rest = notebooks
 
     def waits(name: str) -> bool:
-        return any(
-            re.search(r"import.*\b(thesis|Thesis|ledger)", cell.source)
-            for cell in code_cells(notebooks[name])
-        )
+        return any(re.search(r"\b(Study|ledger_rows)\(", c.source) for c in code_cells(notebooks[name]))
 
     return [front, *sorted(rest, key=waits)]
 
@@ -64,9 +63,25 @@ def run(notebook: Any, parameters: dict[str, Any]) -> tuple[list[list[Any]], flo
     return [cell.outputs for cell in cells], time.perf_counter() - start
 
 
-def fill(notebook: Any, parameters: dict[str, Any]) -> float:
+@cache
+def _helpers() -> list[Any]:
+    """What else a chapter's outputs depend on; the cache itself watches `tolerance`."""
+    folder = Path(__file__).parent
+    files = sorted([*folder.glob("*.py"), *folder.glob("recorded/*.json")])
+    return [*map(Path.read_bytes, files), *map(metadata.version, ("matplotlib", "plotly", "scikit-image"))]
+
+
+def _remembered(notebook: Any, parameters: dict[str, Any]) -> tuple[list[list[Any]], float]:
+    """`run`, from the cache. The key leaves out the Markdown, so a change of prose runs nothing."""
+    from tolerance.studies.cache import cached
+
+    key = [cell.source for cell in code_cells(notebook)], parameters, _helpers(), bool(os.environ.get("CI"))
+    return cached("chapter", key, lambda: run(notebook, parameters))
+
+
+def fill(notebook: Any, parameters: dict[str, Any], *, afresh: bool = False) -> float:
     """Give the notebook its outputs, and return the seconds that computing them took."""
-    outputs, seconds = run(notebook, parameters)
+    outputs, seconds = (run if afresh else _remembered)(notebook, parameters)
     for number, (cell, produced) in enumerate(zip(code_cells(notebook), outputs, strict=True), start=1):
         cell.outputs, cell.execution_count = produced, number
         for output in produced:
