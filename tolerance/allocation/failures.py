@@ -13,7 +13,7 @@ from tolerance.surrogates.importance import Mixture
 
 Judge = Callable[[Array], Outcome]  # the model or a surrogate of it
 
-PLAIN_SHARE = 0.1  # of the samples ignore the regions, in case one was missed
+WATCH = 0.1  # this share of the samples is plain, and as many again are wide, in case a region was missed
 REPLICATES = 16
 
 
@@ -33,22 +33,34 @@ class Regions:
         u, log_weights = Mixture(self.shares, self.centres @ axes.T, factors).sample(n, rng)
         return u @ axes, np.exp(log_weights)
 
+    def including(self, centres: Array) -> "Regions":
+        """These clouds, and a quarter of the samples around other `centres`."""
+        ones = np.ones(len(centres))
+        shares = np.r_[self.shares, ones / max(3 * len(ones), 1)]
+        return Regions(shares / shares.sum(), np.vstack([self.centres, centres]), np.r_[self.radii, ones])
+
 
 def standard(problem: Problem, u: Array) -> Array:
     """The assemblies that `u` stands for; beyond 8, Φ(u) rounds to 1."""
     return problem.from_standard(u.clip(-8, 8))
 
 
-def locate(problem: Problem, judge: Judge, beta: float, n: int, rng: np.random.Generator) -> Regions:
-    """Inflate the scatter until failures near `beta` are common, then follow each region as it deflates."""
-    regions = Regions(np.ones(1), np.zeros((1, problem.size)), np.ones(1))
+def locate(
+    problem: Problem, judge: Judge, beta: float, hints: Array, n: int, rng: np.random.Generator
+) -> Regions:
+    """Inflate the scatter until failures near `beta` are common, then follow each region as it deflates.
+
+    The `hints` are points near which there may be failures too.
+    """
+    d = problem.size
+    regions = Regions(np.ones(1), np.zeros((1, d)), np.ones(1))
     inflations = np.geomspace(max(beta / 1.2, 1.5), 1, 3 + (beta > 3.5))
     for inflation, following in zip([*inflations, 1], [*inflations[1:], 1, 1], strict=True):
-        u, weights = regions.sample(n, rng)
+        u, weights = (regions.including(hints) if inflation == 1 else regions).sample(n, rng)
         masses, centres, radii = [], [], []
         for margin in judge(standard(problem, inflation * u)).margins.values():
             failed = np.flatnonzero(~(margin > 0) & (weights > 0))
-            for cluster in _clusters(u, failed, max(8 * problem.size, n // 32)):
+            for cluster in _clusters(u, failed, max(24, n // 128)):
                 masses.append(weights[cluster].sum())
                 centres.append(np.average(u[cluster], axis=0, weights=weights[cluster]))
                 variance = np.average((u[cluster] - centres[-1]) ** 2, axis=0, weights=weights[cluster])
@@ -57,9 +69,9 @@ def locate(problem: Problem, judge: Judge, beta: float, n: int, rng: np.random.G
             # A region keeps some samples however rare it is, since other tolerances may make it matter.
             shares = 1 / len(masses) + (3 if inflation == 1 else 0) * np.array(masses) / sum(masses)
             regions = Regions(
-                np.r_[PLAIN_SHARE, (1 - PLAIN_SHARE) * shares / shares.sum()],
-                np.vstack([np.zeros(problem.size), centres]) * inflation / following,
-                np.r_[1, radii],
+                np.r_[WATCH, WATCH, (1 - 2 * WATCH) * shares / shares.sum()],
+                np.vstack([np.zeros((2, d)), centres]) * inflation / following,
+                np.r_[1, np.hypot(1, beta / following / d**0.5), radii],
             )
     return regions
 
@@ -69,7 +81,7 @@ def _clusters(u: Array, rows: Array, smallest: int) -> Iterator[Array]:
     if len(rows) >= smallest:
         mean = u[rows].mean(axis=0)
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(u[rows].T)))
-        too_wide = variances[-1] > 2
+        too_wide = variances[-1] > 0.7 + 1.2 * (1 + (u.shape[1] / len(rows)) ** 0.5) ** 2  # than by chance
         apart = (u[rows] - mean) @ axes[:, -1] > 0 if too_wide else u[rows] @ mean < mean @ mean / 4
         if 3 <= apart.sum() <= len(rows) - 3:
             yield from _clusters(u, rows[apart], smallest)

@@ -1,5 +1,6 @@
 """Step from one local model to the next until the tolerances settle, then check them with fresh samples."""
 
+import itertools
 import math
 from dataclasses import dataclass, field, replace
 
@@ -13,13 +14,12 @@ from tolerance.allocation.usage import REACH, Usage, linearise
 from tolerance.problem import Problem
 from tolerance.reliability.estimate import Estimate
 
-PRECISION = 0.005  # the standard error of a check, as a share of pf
-AIM = 1 - 3 * PRECISION  # aiming below the target lets most checks pass
 FIRST_CHECK, LARGEST_CHECK = 2**13, 2**18  # samples
+PATIENCE = 10  # after so many checks, the search only tightens until one passes
 
 
 def power_of_two(n: float) -> int:
-    return 2 ** math.ceil(math.log2(n))
+    return 2 ** round(math.log2(n))
 
 
 @dataclass
@@ -38,6 +38,7 @@ class Search:
         self.beta = float(-ndtri(self.pf))
         self.columns = [self.problem.names.index(name) for name in self.cost.names]
         self.d = self.at(self.high).size
+        self.seen = np.empty((0, self.d))  # the centres of failure regions, at any tolerances so far
 
     def at(self, t: Array) -> Problem:
         return self.problem.with_tolerances(dict(zip(self.cost.names, t.tolist(), strict=True)))
@@ -58,55 +59,78 @@ class Search:
             growing &= t < self.high
         return t
 
-    def settle(self, judge: Judge, t: Array, *, rough: bool = False) -> tuple[Array, Usage]:
-        """Follow local models: cheap ones while the steps are long, then close ones unless `rough`."""
+    def settle(self, judge: Judge, t: Array, *, rough: bool = False) -> tuple[Array, Usage, Array]:
+        """Follow local models: cheap ones while the steps are long, then close ones unless `rough`.
+
+        It returns the tolerances, the last model, and how far in log t that model is trusted.
+        """
         reach, last, close = np.full(len(t), math.log(REACH)), np.zeros(len(t)), 0
+        # The part that each tolerance plays is about β²/d, and is harder to measure the smaller it is.
+        careful = np.clip(2048 * (len(t) / max(self.beta, 0.5)) ** 2, 1024, min(2**18 / len(t), 2**14))
         for _ in range(60):
-            n = power_of_two(max(256 * len(t), 1024) if close else max(32 * self.d, 256))
-            u, weights = self._regions(judge, t).sample(min(n, 8192), self.rng)
-            usage = linearise(self.at(t), judge, self.columns, u, weights)
-            t = self._step(usage, t, reach, AIM * self.pf)
+            regions = self._regions(judge, t).including(self.seen)
+            n = power_of_two(max(careful if close else 32 * self.d, 256))
+            usage = linearise(self.at(t), judge, self.columns, *regions.sample(n, self.rng))
+            t = self._step(usage, t, reach, self.pf * math.exp(-3 * self._precision(usage)))
             step = np.log(t / usage.t)
             longest, (level, excess) = np.abs(step).max(), usage.tail(self.pf)
-            on_target = abs(level - 1) < max(excess, 1e-3)
-            if longest == 0 or close >= 6 or (on_target and longest < (0.06 if close else 0.2 * rough)):
+            on_target = abs(level - 1) < max(excess, 1e-5)
+            if longest == 0 or close >= 6 or (on_target and longest < (0.1 if close else 0.2 * rough)):
                 break
             close += bool(close or longest < 0.2)
             # A tolerance that turns back has overshot: the model is trusted less far for it.
             turned = step * last < 0
             reach = np.where(turned, np.maximum(np.abs(step), np.abs(last)) / 2, 1.5 * reach)
             reach, last = reach.clip(0.07, math.log(REACH)), step
-        return t, usage
+        return t, usage, reach
 
     def finish(self, judge: Judge, t: Array) -> tuple[Array, Estimate]:
         """The cheapest tolerances that pass a check, or the tightest ones with the check that they miss."""
         n = FIRST_CHECK
-        for attempt in range(20):
-            if attempt % 5 == 0:
-                t, usage = self.settle(judge, t)
+        for attempt in itertools.count():
+            if attempt in (0, 5):
+                t, usage, reach = self.settle(judge, t)
+                precision = self._precision(usage)
             check = estimate(self.at(t), judge, self._regions(judge, t, 2), n, self.rng)
             self.checks.append((t, check))
-            cov, clear = check.error / (check.pf or 1), abs(check.pf - self.pf) > 4 * check.error
-            precise = cov < 1.5 * PRECISION or n == LARGEST_CHECK
-            aim = self.pf * min(AIM, math.exp(-2 * cov) if precise else 1)
-            following = self._step(usage, t, np.full(len(t), 0.5), aim, check.pf) if check.pf else t
+            cov = check.error / (check.pf or 1)
+            precise = cov < 1.5 * precision or n == LARGEST_CHECK
+            decided = precise or abs(check.pf - self.pf) > 4 * check.error
+            # Aiming a little below the target lets most checks pass.
+            slack = max(3 * precision, 2 * cov * precise)
+            following = self._step(usage, t, reach, self.pf * math.exp(-slack), check.pf) if check.pf else t
             if check.pf <= self.pf:
-                spent = check.pf >= aim**3 / self.pf**2 or attempt >= 4
-                if (precise and spent) or ((precise or clear) and self.cost(following) >= self.cost(t)):
-                    return t, check
-            elif (t == self.low).all() and (precise or clear):
-                return t, check
+                spent = check.pf >= self.pf * math.exp(-2.5 * slack) or attempt >= 4
+                if (precise and spent) or (decided and self.cost(following) >= self.cost(t)):
+                    break
+            elif decided and (t == self.low).all():
+                break
+            elif attempt >= PATIENCE:
+                following = np.maximum(t * math.exp(-1e-3 * 2 ** (attempt - PATIENCE)), self.low)
             if not precise:
-                n = min(n * power_of_two(min((cov / PRECISION) ** 1.5, 8)), LARGEST_CHECK)
+                n = min(n * power_of_two(min(1.4 * (cov / precision) ** 1.5, 8)), LARGEST_CHECK)
             t = following
-        if passed := [(t, check) for t, check in self.checks if check.pf <= self.pf]:
-            t, check = min(passed, key=lambda pair: self.cost(pair[0]))
-            return t, replace(check, converged=False)
-        return self.low, estimate(self.at(self.low), judge, self._regions(judge, self.low), n, self.rng)
+        return t, replace(check, converged=attempt <= PATIENCE)
+
+    def _precision(self, usage: Usage) -> float:
+        """The standard error of a check, as a share of pf: what a change of 0.1 % in t does, within limits."""
+        level, excess = usage.tail(self.pf)
+        wider, same = (usage.beyond(usage.at(usage.t * f), level, excess / 4) for f in (1.001, 1))
+        return float(np.clip(wider / same - 1, 0.001, 0.006))
 
     def _regions(self, judge: Judge, t: Array, effort: int = 1) -> Regions:
+        """The failure regions at `t`. They are remembered, or a step would undo what the last one learnt."""
         n = effort * min(power_of_two(max(128 * self.d, 512)), 8192)
-        return locate(self.at(t), judge, self.beta, n, self.rng)
+        regions = locate(self.at(t), judge, self.beta, self.seen, n, self.rng)
+        # A region is kept at the distance where it would use up some of the target.
+        distances = np.linalg.norm(regions.centres, axis=1, keepdims=True)
+        directions = (regions.centres / np.maximum(distances, 1))[distances[:, 0] > 1]
+        kept: list[Array] = []
+        for centre in [*directions * (max(self.beta, 1) + 0.7), *self.seen]:
+            if not kept or np.max(np.array(kept) @ centre) < 0.9 * centre @ centre:
+                kept.append(centre)
+        self.seen = np.reshape(kept[: 4 * self.d + 8], (-1, self.d))
+        return regions
 
     def _step(self, usage: Usage, t: Array, reach: Array, aim: float, known: float | None = None) -> Array:
         """The best move from `t` by a local model, corrected by the failure probability `known` there."""
