@@ -1,0 +1,485 @@
+# %% [markdown]
+# # The design point: FOSM, FORM and SORM
+#
+# Sampling spends nearly all its trials on assemblies that work. The classical methods of reliability go
+# straight to the likeliest way to fail, and need a few dozen calls of the model instead of many thousands.
+# What do they assume, and when do they mislead?
+#
+# > **What you will learn**
+# >
+# > - the quickest estimate of $\beta$, FOSM, and why it can give two answers for one problem
+# > - how Hasofer and Lind's design point mends that, and how to find it
+# > - how Rackwitz and Fiessler treat variables that are not normal
+# > - how SORM corrects for the curvature of the limit state
+# > - four ways in which these methods go wrong
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+import numpy as np
+from scipy import integrate, special, stats
+
+from tolerance import Problem, monte_carlo
+from tolerance.reliability import form, fosm, sorm
+from tolerance.variables import from_moments
+from tolerance_book import FAILED, GREY, INK, PALETTE, SAFE, figure, show, sketch, table
+
+phi, Phi = stats.norm.pdf, special.ndtr
+
+# %% [markdown]
+# ## A tangent at the mean: FOSM
+#
+# A rod has the strength $x_1$ and the cross-section $x_2$, and carries 18 kN. Both variables are normal. The
+# margin $g = x_1 x_2 - 18{,}000$ N is not linear, so it is not normal, and $\beta = \mu_g/\sigma_g$ from the
+# [last chapter](events.ipynb) no longer holds exactly. With only two variables, quadrature still gives the
+# true answer.
+
+# %%
+mu, sigma = np.array([300.0, 100.0]), np.array([30.0, 12.0])  # MPa and mm²
+normal = {"strength": stats.norm(mu[0], sigma[0]), "area": stats.norm(mu[1], sigma[1])}
+
+
+def force_margin(strength, area):
+    return strength * area - 18_000
+
+
+area = np.linspace(20, 180, 2001)
+true_pf = np.trapezoid(normal["area"].pdf(area) * normal["strength"].cdf(18_000 / area), area)
+print(f"pf = {true_pf:.5f}, β = {-special.ndtri(true_pf):.3f}")
+
+# %% [markdown]
+# The *first-order second-moment* method (FOSM) replaces the margin by its tangent plane at the means:
+#
+# $$
+# g(x) \approx g(\mu) + \sum_i \frac{\partial g}{\partial x_i} (x_i - \mu_i).
+# $$
+#
+# That is an [affine model](propagation.ipynb), whose mean and variance we know. For independent variables,
+#
+# $$
+# \beta_\text{FOSM} = \frac{g(\mu)}{\sqrt{\sum_i (\sigma_i \, \partial g/\partial x_i)^2}}.
+# $$
+#
+# Here the slopes are $\mu_2$ and $\mu_1$. The library takes them by central differences, in $2d + 1$ calls.
+
+# %%
+rod = Problem(normal, force_margin)
+by_hand = force_margin(*mu) / np.hypot(sigma[0] * mu[1], sigma[1] * mu[0])
+assert np.isclose(fosm(rod).beta, by_hand)
+
+# %% [markdown]
+# We could just as well compare stresses, and write the margin as $x_1 - 18{,}000/x_2$. Exactly the same rods
+# fail.
+
+# %%
+same_rod = Problem(normal, lambda strength, area: strength - 18_000 / area)
+for name, problem in [("forces", rod), ("stresses", same_rod)]:
+    print(f"FOSM with {name}: β = {fosm(problem).beta:.3f}, pf = {fosm(problem).pf:.5f}")
+
+# %% [markdown]
+# One rod, two answers, and neither is right. FOSM takes its slopes at the mean, which is far from where rods
+# fail, and there the two margins have little in common. They share only the limit state. A sound index must
+# depend on that alone.
+#
+# ## The nearest failure: Hasofer and Lind
+#
+# Measure each variable in standard deviations from its mean, $u_i = (x_i - \mu_i)/\sigma_i$. In this
+# *standard normal space* the density depends only on the distance from the origin. So the likeliest failure
+# is the nearest one. It is called the *design point* $u^*$, and Hasofer and Lind define the index as its
+# distance:
+#
+# $$
+# \beta = \min |u| \quad \text{subject to} \quad g(u) = 0.
+# $$
+#
+# Now lay a tangent plane through $u^*$. Its unit normal $\alpha = -\nabla g/|\nabla g|$ points towards
+# failure, and $u^* = \beta \alpha$. Beyond the plane lie the points with $\alpha \cdot u \ge \beta$. The
+# cloud is round, so $\alpha \cdot U$ is standard normal, and
+#
+# $$
+# p_f \approx P(\alpha \cdot U \ge \beta) = \Phi(-\beta).
+# $$
+#
+# This is the *first-order reliability method* (FORM). If the origin itself fails, $\beta$ takes a minus sign.
+# We draw it for a parabola, whose curve is easier to see than the rod's.
+
+# %%
+standard = {"u1": stats.norm(), "u2": stats.norm()}
+
+
+def parabola(u1, u2):
+    return 2.5 - (u1 + u2) / np.sqrt(2) + 0.1 * (u1 - u2) ** 2
+
+
+point = form(Problem(standard, parabola)).design_points["failure"]
+assert np.allclose(point.u, 2.5 / np.sqrt(2))  # on the diagonal, where the square vanishes
+
+# %% tags=["hide-input"]
+grid = np.linspace(-5, 5, 301)
+u1, u2 = np.meshgrid(grid, grid)
+
+
+def draw_regions(ax, g, limits=(-5, 5)):
+    ax.contourf(u1, u2, g, [-1e9, 0], colors=FAILED, alpha=0.3)
+    ax.contourf(u1, u2, g, [0, 1e9], colors=SAFE, alpha=0.07)
+    ax.contour(u1, u2, g, [0], colors=INK, linewidths=1.3)
+    ax.plot(0, 0, "+", color=INK)
+    ax.set(xlabel="$u_1$ (standard deviations)", ylabel="$u_2$ (standard deviations)", aspect="equal")
+    ax.set(xlim=limits, ylim=limits)
+
+
+def draw_plane(ax, u):
+    ax.axline(u, u + [-u[1], u[0]], color=PALETTE[0], ls="--")
+    ax.plot(*u, "o", color=INK)
+
+
+fig, (left, right) = figure(1, 2, sharey=True)
+for ax in (left, right):
+    draw_regions(ax, parabola(u1, u2), (-3, 5))
+    ax.plot(*point.u, "o", color=INK)
+    ax.label_outer()
+left.contour(u1, u2, np.hypot(u1, u2), [0.5, 1.5, 2.5], colors=GREY, linewidths=0.7)
+left.text(2, 2, "design\npoint $u^*$")
+left.text(4.8, 4.3, r"$g \leq 0$", ha="right")
+left.text(4.8, -2.6, "$g > 0$", ha="right")
+added = np.minimum(parabola(u1, u2), (u1 + u2) / np.sqrt(2) - point.beta)
+right.contourf(u1, u2, added, [0, 99], colors="none", hatches=["////"]).set(edgecolor=GREY, linewidth=0)
+draw_plane(right, point.u)
+sketch.arrow(right, (0, 0), 0.95 * point.u)
+right.text(0.35, 1.05, r"$\beta$")
+show(
+    fig,
+    "arenbeck-fig-2-7",
+    "Left: the design point is where the circles of equal density first touch the limit state. Right: FORM "
+    "counts all that lies beyond the dashed tangent. The hatched part is in truth safe, so here FORM is "
+    "conservative.",
+    alt="Circles around the origin touch a parabola at one point. Beside it, an arrow of length beta to that "
+    "point, the tangent there, and hatching between tangent and parabola.",
+)
+
+# %% [markdown]
+# ### Finding it
+#
+# Start anywhere, replace the margin by its tangent plane there, and jump to the nearest point at which that
+# plane is zero. From $u$, the plane is $g(u) + \nabla g \cdot (v - u)$. The nearest zero is a multiple of
+# $\nabla g$, and putting that in for $v$ gives
+#
+# $$
+# u_\text{next} = \frac{\nabla g \cdot u - g(u)}{|\nabla g|^2} \, \nabla g.
+# $$
+#
+# The first jump from the origin is FOSM. The later ones move the tangent to where it matters.
+
+
+# %%
+def iterate(g, d=2, steps=12):
+    path, h = [np.zeros(d)], 1e-5 * np.eye(d)
+    for _ in range(steps):
+        u = path[-1]
+        gradient = np.array([g(u + step) - g(u - step) for step in h]) / 2e-5
+        path.append((gradient @ u - g(u)) / (gradient @ gradient) * gradient)
+    return np.array(path)
+
+
+path = iterate(lambda u: force_margin(*(mu + sigma * u)))
+print("β after each step:", np.linalg.norm(path[1:6], axis=1).round(4))
+
+assert np.allclose(path[-1], form(rod).design_points["failure"].u, atol=1e-3)
+assert np.isclose(form(rod).beta, form(same_rod).beta)
+form(rod)
+
+# %% [markdown]
+# Both ways to write the margin now give the same index, and it is close to the truth. (The library uses a
+# sturdier optimiser than our loop, and spends most of its calls on checking that no failure lies nearer.)
+#
+# The design point tells a designer more than a probability does. It is the rod that is most likely to break.
+# The components of $\alpha$, the *direction cosines*, say which variable takes it there: their squares add up
+# to 1, and are the shares of the linearised margin's variance. They are the $a_j$ behind the
+# [factors of LRFD](events.ipynb).
+#
+# ## Other laws: Rackwitz and Fiessler
+#
+# A strength cannot be negative, so a *lognormal* law, whose logarithm is normal, suits it better. Rackwitz
+# and Fiessler replace such a law by an *equivalent normal*, with the same distribution function and the same
+# density at the design point $x^*$. With $u^* = \Phi^{-1}(F_X(x^*))$, those two conditions give
+#
+# $$
+# \sigma' = \frac{\varphi(u^*)}{f_X(x^*)}, \qquad \mu' = x^* - \sigma' u^*.
+# $$
+#
+# We do not know $x^*$ in advance, so each step of the iteration renews $\mu'$ and $\sigma'$.
+
+# %%
+lognormal = {name: from_moments("lognormal", law.mean(), std=law.std()) for name, law in normal.items()}
+
+x = mu
+for _ in range(12):
+    u = special.ndtri([law.cdf(value) for law, value in zip(lognormal.values(), x, strict=True)])
+    sigma_eq = phi(u) / [law.pdf(value) for law, value in zip(lognormal.values(), x, strict=True)]
+    mu_eq = x - sigma_eq * u
+    gradient = sigma_eq * x[::-1]  # the slopes of x1 x2 are x2 and x1
+    u = (gradient @ u - force_margin(*x)) / (gradient @ gradient) * gradient
+    x = mu_eq + sigma_eq * u
+
+# %% tags=["hide-input"]
+fig, (left, right) = figure(1, 2, height=2.8)
+area = np.linspace(55, 145, 200)
+for law, style, colour, label in [
+    (lognormal["area"], "-", INK, "lognormal"),
+    (stats.norm(mu_eq[1], sigma_eq[1]), "--", PALETTE[0], "equivalent normal"),
+    (normal["area"], ":", PALETTE[2], "same mean and variance"),
+]:
+    left.plot(area, law.pdf(area), style, color=colour, label=label)
+    right.semilogy(area, law.cdf(area), style, color=colour)
+left.plot(x[1], lognormal["area"].pdf(x[1]), "o", color=INK)
+right.plot(x[1], lognormal["area"].cdf(x[1]), "o", color=INK)
+left.set(xlabel="area (mm²)", ylabel="density (1/mm²)")
+right.set(xlabel="area (mm²)", ylabel="distribution function", xlim=(55, 105), ylim=(1e-5, 1))
+fig.legend(loc="outside upper center", ncols=3)
+show(
+    fig,
+    "design-point-equivalent",
+    "The equivalent normal fits the middle of the law badly, and the tail around the design point (the dot) "
+    "well. The normal law with the same mean and variance does the opposite.",
+    alt="Three bell curves, and their lower tails on a logarithmic scale; two of them touch at a dot.",
+)
+
+# %% [markdown]
+# The line $x = \mu' + \sigma' u$ is just the tangent of the [isoprobability transform](sampling.ipynb)
+# $x = F_X^{-1}(\Phi(u))$. So we may as well apply that transform once and for all, and search in standard
+# normal space. That is what `form` does. The transform also removes any correlation.
+#
+# This rod has an exact answer. It fails if $\ln x_1 + \ln x_2 \le \ln 18{,}000$, and the logarithms are
+# normal. In standard normal space its limit state is a plane, and FORM makes no error at all.
+
+# %%
+log_variance = np.log(1 + (sigma / mu) ** 2)
+exact = (np.sum(np.log(mu) - log_variance / 2) - np.log(18_000)) / np.sqrt(log_variance.sum())
+library = form(Problem(lognormal, force_margin)).beta
+assert np.allclose([np.linalg.norm(u), library], exact)
+print(f"exact {exact:.4f}, Rackwitz and Fiessler {np.linalg.norm(u):.4f}, form {library:.4f}")
+
+# %% [markdown]
+# The means and variances are those of the normal rod, so FOSM sees no change. Yet the index has risen,
+# because these laws have thinner lower tails.
+#
+# ## Curvature: SORM
+#
+# The transform can straighten a limit state, as here, or bend it. The *second-order reliability method*
+# (SORM) fits a paraboloid instead of a plane. Turn the axes so that $v$ runs along $\alpha$, and the others,
+# $w_i$, along the directions in which the surface bends most and least. Near the design point the failure
+# region is
+#
+# $$
+# v \ge \beta + \tfrac12 \sum_i \kappa_i w_i^2,
+# $$
+#
+# where the $\kappa_i$ are the *principal curvatures*. Far in the tail, a small shift $s$ thins the tail by a
+# simple factor: $\Phi(-\beta - s) \approx \Phi(-\beta) \, e^{-\beta s}$. Average that factor over each $w_i$:
+#
+# $$
+# \int e^{-\beta \kappa w^2/2} \, \varphi(w) \, dw = \frac{1}{\sqrt{1 + \beta \kappa}}.
+# $$
+#
+# The result is Breitung's formula, which becomes exact as $\beta$ grows:
+#
+# $$
+# p_f \approx \Phi(-\beta) \prod_{i=1}^{d-1} \frac{1}{\sqrt{1 + \beta \kappa_i}}.
+# $$
+#
+# Our parabola has $w = (u_1 - u_2)/\sqrt2$, so its square term is $0.2 w^2$, and $\kappa = 0.4$. In general
+# the curvatures come from second differences of the margin, at the price of about $d^2$ more calls.
+
+# %%
+curved = Problem(standard, parabola)
+assert np.isclose(sorm(curved).pf, Phi(-2.5) / np.sqrt(1 + 2.5 * 0.4))
+parabola_pf = integrate.quad(lambda w: phi(w) * Phi(-2.5 - 0.2 * w**2), -8, 8)[0]
+
+# %% tags=["hide-input"]
+table(
+    ["Problem", "True $p_f$", "FOSM", "FORM", "SORM"],
+    [
+        [name, f"{pf:.5f}", *(f"{method(problem).pf:.5f}" for method in (fosm, form, sorm))]
+        for name, problem, pf in [
+            ("rod, by forces", rod, true_pf),
+            ("rod, by stresses", same_rod, true_pf),
+            ("lognormal rod", Problem(lognormal, force_margin), Phi(-exact)),
+            ("parabola", curved, parabola_pf),
+        ]
+    ],
+)
+
+# %% [markdown]
+# ## Where they go wrong
+#
+# All three methods look at one point, and none can estimate its own error. Here are four cases in which that
+# matters.
+#
+# ### More than one way to fail
+#
+# A shaft must sit within 3 standard deviations of the centre of its bore, in any direction:
+# $g = 9 - u_1^2 - u_2^2$. Every point of the circle is a design point. In polar coordinates the true answer
+# is $e^{-9/2}$. The *four-branch system*, a standard test, has four design points.
+
+
+# %%
+def circle(u1, u2):
+    return 9 - u1**2 - u2**2
+
+
+def branches(u1, u2):
+    v, w = (u1 + u2) / np.sqrt(2), (u1 - u2) / np.sqrt(2)
+    return {"a": 3 + 0.2 * w**2 - v, "b": 3 + 0.2 * w**2 + v, "c": 3 - w, "d": 3 + w}
+
+
+def four_branch(u1, u2):
+    return np.minimum.reduce(list(branches(u1, u2).values()))
+
+
+branch_pf = 2 * Phi(-3) + 2 * integrate.quad(lambda w: phi(w) * Phi(-3 - 0.2 * w**2), -3, 3)[0]
+round_bore, joined = form(Problem(standard, circle)), form(Problem(standard, four_branch))
+
+# %% tags=["hide-input"]
+fig, axes = figure(1, 2, sharey=True)
+for ax, g, result, pf in zip(
+    axes, (circle, four_branch), (round_bore, joined), (np.exp(-4.5), branch_pf), strict=True
+):
+    draw_regions(ax, g(u1, u2))
+    draw_plane(ax, result.design_points["failure"].u)
+    ax.set(title=f"FORM {result.pf:.5f}, true {pf:.5f}")
+    ax.label_outer()
+show(
+    fig,
+    "design-point-regions",
+    "FORM counts only what lies beyond one dashed line. For the circle and the four-branch system that is "
+    "a small part of the failures, and the error is on the unsafe side.",
+    alt="A safe disc and a safe four-sided region, each with a single tangent line.",
+)
+
+# %% [markdown]
+# FOSM cannot even start, since neither margin has a slope at the origin. On the circle SORM breaks down too:
+# there $\kappa = -1/\beta$, and Breitung's formula divides by zero. The library says so.
+
+# %%
+for method in (fosm, sorm):
+    try:
+        method(Problem(standard, circle))
+    except RuntimeError as error:
+        print(error)
+
+# %% [markdown]
+# The four branches have a cure: give them as four events. Each then gets its own design point and plane. The
+# planes form a [series system](events.ipynb) of normal margins, with the correlations
+# $\alpha_i \cdot \alpha_j$, and the library integrates over their union.
+
+# %%
+apart = Problem(standard, branches)
+assert abs(sorm(apart).pf / branch_pf - 1) < 0.03
+print(f"FORM {form(apart).pf:.5f}, SORM {sorm(apart).pf:.5f}, true {branch_pf:.5f}")
+
+# %% [markdown]
+# ### A search that does not settle
+#
+# Our loop is Newton's method in disguise, and can overshoot in the same way. If the limit state bends so
+# sharply that $\beta \kappa > 1$, each jump lands farther to the side than the last, on the other side.
+
+
+# %%
+def sharp(u1, u2):
+    return 3 - u1 + 0.4 * (u2 - 0.5) ** 2
+
+
+print("our loop:", np.linalg.norm(iterate(lambda u: sharp(*u), steps=40)[-4:], axis=1).round(3))
+
+side = np.linspace(-3, 3, 6001)  # walk along the limit state instead
+nearest = np.hypot(3 + 0.4 * (side - 0.5) ** 2, side).min()
+assert np.isclose(form(Problem(standard, sharp)).beta, nearest)
+print(f"form: {nearest:.3f}")
+
+# %% [markdown]
+# The loop ends up hopping between two points, and neither is the design point. `form` shortens such steps. If
+# it still finds no design point, as at a jump in the margin, it raises an error and gives no number.
+#
+# ### Many variables
+#
+# Small curvatures multiply. Take twenty independent waiting times, each exponential with mean 1, which fail
+# if their sum is below 9. The margin is linear in $x$, but the transform bends it a little in each of 19
+# directions. The sum has a gamma law, so we know the truth.
+
+# %%
+times = {f"x{i}": stats.expon() for i in range(20)}
+waiting = Problem(times, lambda **x: sum(x.values()) - 9)
+print(f"FORM {form(waiting).pf:.4f}, SORM {sorm(waiting).pf:.4f}, true {stats.gamma(20).cdf(9):.4f}")
+
+# %% [markdown]
+# In many dimensions the likeliest point is not a typical one. The density peaks at the origin, but there is
+# so much more room farther out that nearly all samples lie at a distance near $\sqrt{d}$. The shape of the
+# limit state out there decides $p_f$. [Subset simulation](rare_events.ipynb) copes with that.
+#
+# ### No margin at all
+#
+# A simulation may report only that two parts collided. Then there is no slope to follow. [@arenbeck2007]
+# treats his machine in this way: several events, joined into one verdict of pass or fail. That, and the
+# errors above, are why he turns to sampling and to a [classifier](classifier.ipynb).
+#
+# The working rule: use FORM to learn *how* a design fails and roughly how often, and check the number by
+# sampling before you rely on it.
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# The margins $3 - u_1$ and $e^{3 - u_1} - 1$ describe the same event. Find $\beta$ by FOSM for each, by hand.
+# What does FORM give?
+
+# %% [markdown] tags=["solution"]
+# The first has the value 3 and the slope −1, so $\beta = 3$. The second has the value $e^3 - 1$ and the slope
+# $-e^3$, so FOSM gives $1 - e^{-3} = 0.95$. FORM sees only the limit state $u_1 = 3$.
+
+# %% tags=["solution"]
+steep = Problem({"u1": stats.norm()}, lambda u1: np.exp(3 - u1) - 1)
+assert np.isclose(fosm(steep).beta, 1 - np.exp(-3), atol=1e-3) and np.isclose(form(steep).beta, 3)
+
+# %% [markdown]
+# ### Exercise 2
+#
+# The factor $e^{-\beta s}$ in Breitung's formula holds far in the tail. The exact slope of $\ln \Phi(-\beta)$
+# is $-\varphi(\beta)/\Phi(-\beta)$. Use it to improve the formula, and try the result on the parabola.
+
+# %% [markdown] tags=["solution"]
+# The ratio takes the place of $\beta$ under the root. This is the formula of Hohenbichler and Rackwitz.
+
+# %% tags=["solution"]
+point = sorm(curved).design_points["failure"]
+ratio = phi(point.beta) / Phi(-point.beta)
+improved = Phi(-point.beta) / np.sqrt(np.prod(1 + ratio * np.array(point.curvatures)))
+assert abs(improved - parabola_pf) < abs(sorm(curved).pf - parabola_pf)
+print(f"Breitung {sorm(curved).pf:.5f}, improved {improved:.5f}, true {parabola_pf:.5f}")
+
+# %% [markdown]
+# ### Exercise 3
+#
+# Thin rods cool faster and come out stronger. Give the strength and the area of the normal rod a correlation
+# of −0.5, and then of +0.5. Predict which is safer. Then compare FORM and SORM with sampling.
+
+# %% [markdown] tags=["solution"]
+# A rod fails when both are low together, which a negative correlation makes rare. At −0.5 sampling sees only
+# a handful of failures or none, and its interval is wide: this is where the design point earns its keep.
+
+# %% tags=["solution"]
+rows = []
+for rho in (-0.5, 0.5):
+    problem = Problem(normal, force_margin, correlation={("strength", "area"): rho})
+    low, high = monte_carlo(problem, 100_000, rng=seed).interval()
+    rows.append([rho, f"{form(problem).pf:.5f}", f"{sorm(problem).pf:.5f}", f"{low:.5f} to {high:.5f}"])
+table([r"$\rho$", "FORM", "SORM", "Sampling, 95 % interval"], rows)
+
+# %% [markdown]
+# ### Exercise 4 (homework)
+#
+# Three screened lengths, each `Dimension(10, 0.1, sigmas=2, screened=True)`, must add up to less than a
+# limit. The margin is linear in $x$. Is the limit state a plane in standard normal space? Plot the ratios of
+# FOSM, FORM and SORM to a sampled $p_f$ as the limit goes from 30.1 to 30.28. Explain the sign of each error,
+# and say what each method gives for a limit of 30.31.
