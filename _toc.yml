@@ -39,6 +39,7 @@ parts:
     numbered: 1
     chapters:
       - file: notebooks/own_parts
+      - file: notebooks/slow_models
       - file: notebooks/slider_crank
   - caption: Beyond the thesis
     numbered: 1

@@ -3,6 +3,7 @@ import json
 import math
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -16,7 +17,17 @@ import pytest
 from slow_models import Recorded, crash, gap, two_events
 
 import tolerance
-from tolerance import Dimension, Problem, Simulator, monte_carlo
+from tolerance import (
+    Dimension,
+    Problem,
+    Simulator,
+    active_learning,
+    allocate,
+    monte_carlo,
+    stack_up,
+    subset_simulation,
+)
+from tolerance.reliability import form, fosm, sorm
 
 PARTS = {"a": Dimension(5, 0.1), "b": Dimension(4.8, 0.06)}
 A, B = np.array([1.0, 2.0, 3.0]), np.array([0.5, 0.25, 4.0])
@@ -27,7 +38,8 @@ def executor(request):
     if request.param == "dask":
         from distributed import Client, LocalCluster
 
-        options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2}
+        options["scheduler_kwargs"] = {"dashboard": False}
         with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
             with pytest.raises(TypeError, match="get_executor"):
                 Simulator(gap, executor=client)
@@ -113,6 +125,50 @@ def test_a_log_cut_at_any_byte_resumes_to_the_same_file(log):
         assert log.read_bytes() == whole
 
 
+BOUNDS = {"a": (0.01, 1), "b": (0.01, 1)}
+METHODS = {
+    "stack_up": lambda problem: stack_up(problem).rss,
+    "fosm": lambda problem: fosm(problem).pf,
+    "form": lambda problem: form(problem).pf,
+    "sorm": lambda problem: sorm(problem).pf,
+    "subset_simulation": lambda problem: subset_simulation(problem, n=200, rng=0).pf,
+    "active_learning": lambda problem: active_learning(problem, max_calls=16, batch=2, rng=0).pf,
+    "allocate": lambda problem: allocate(problem, beta=3, bounds=BOUNDS, max_calls=16, rng=0).cost,
+}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_agrees_with_arrays_and_resumes_from_a_torn_log(name, log):
+    def run(function):
+        return METHODS[name](Problem(PARTS, function, limits=(0.1, None)))
+
+    with ThreadPoolExecutor(3) as pool:
+        assert run(Simulator(gap, executor=pool, log=log)) == (expected := run(gap))
+    whole = log.read_bytes()
+    log.write_bytes(kept := whole[: len(whole) * 3 // 4])
+    model = Simulator(gap, log=log)
+    assert run(model) == expected
+    assert 0 < model.calls <= whole.count(b"\n") - kept.count(b"\n")
+    assert {str(line) for line in logged(log)} == {str(json.loads(line)) for line in whole.splitlines()}
+
+
+def test_a_later_study_pays_less_and_replays_the_same(log):
+    def study(tolerance):
+        problem = Problem(PARTS, Simulator(gap, log=log), limits=(0.1, None))
+        result = active_learning(problem.with_tolerances({"a": tolerance}), max_calls=40, rng=0)
+        assert result.beta == pytest.approx(0.3 / math.hypot(tolerance, 0.06), rel=0.01)
+        return result.pf, problem.function.calls
+
+    first, second = study(0.1), study(0.08)
+    assert second[1] < first[1] / 2
+    assert [study(0.1), study(0.08)] == [(first[0], 0), (second[0], 0)]
+
+
+def test_allocate_needs_a_cap_on_calls():
+    with pytest.raises(ValueError, match="max_calls"):
+        allocate(Problem(PARTS, Simulator(crash)), beta=3, bounds=BOUNDS)
+
+
 def test_calls_under_way_at_ctrl_c_are_kept(log, monkeypatch):
     from concurrent import futures
 
@@ -176,6 +232,8 @@ def test_simulators_share_a_log_and_notice_its_deletion(log):
     second(b=B, a=A)
     first(a=A, b=B)
     assert (first.calls, second.calls) == (2, 1)
+    copy = pickle.loads(pickle.dumps(second))
+    assert np.array_equal(copy(a=A, b=B), A - B) and copy.calls == second.calls
     log.unlink()
     first(a=A, b=B)
     assert first.calls == 5 and len(logged(log)) == 4
@@ -269,15 +327,14 @@ def test_every_worker_is_used_and_few_calls_wait():
 
 
 def test_the_log_is_not_held_in_memory(log):
-    model = Simulator(gap, log=log)
-    model(a=A, b=B)
+    model, held = Simulator(gap, log=log, progress=False), []
     tracemalloc.start()
-    for batch in np.arange(2000.0).reshape(20, -1):
+    for batch in np.arange(2000.0).reshape(2, -1):
         model(a=batch, b=batch)
-    gc.collect()
-    held = tracemalloc.get_traced_memory()[0]
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held < log.stat().st_size / 2
+    assert held[1] - held[0] < 24 * 1000  # less than one Python float a call
 
 
 def test_progress_appears_only_in_a_long_run(capsys, monkeypatch):

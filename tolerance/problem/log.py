@@ -43,6 +43,9 @@ class CallLog:
         self._forget()
         self._catch_up()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CallLog, (self.path, self.version)
+
     def open(self, names: Iterable[str]) -> None:
         """Get ready for calls with these variables. The file changes only after every check has passed."""
         names = sorted(names)

@@ -44,7 +44,7 @@ class Simulator:
     version : str, optional
         Your name for this state of the model. A log of another version, or of other variables, is refused.
     progress : bool, optional
-        Show a bar on standard error once the model has run for three seconds.
+        By default a bar appears on standard error once the model has run for three seconds.
 
     Attributes
     ----------
@@ -59,7 +59,7 @@ class Simulator:
         executor: futures.Executor | None = None,
         log: str | os.PathLike[str] | None = None,
         version: str = "",
-        progress: bool = True,
+        progress: bool | None = None,
     ) -> None:
         if not callable(run_one):
             raise TypeError(f"A Simulator needs a function of one geometry, not {run_one!r}.")
@@ -93,17 +93,11 @@ class Simulator:
         outputs: list[Output] = [math.nan] * columns[0].size
         if self._log:
             self._log.open(variables)
-        bar = tqdm(
-            desc="model",
-            unit="call",
-            total=self.calls + len(outputs),
-            initial=self.calls,
-            delay=max(0.0, _QUIET_SECONDS - self._seconds),  # many short batches make a long run too
-            miniters=0,
-            leave=False,
-            disable=not self._progress,
-        )
-
+        # The delay counts earlier batches, since many short ones make a long run too.
+        delay = max(0.0, _QUIET_SECONDS - self._seconds)
+        shown: Any = {"delay": delay} if self._progress is None else {"disable": not self._progress}
+        total = self.calls + len(outputs)
+        bar = tqdm(desc="Model calls", total=total, initial=self.calls, miniters=0, leave=False, **shown)
         vetted = False
 
         def keep(row: int, output: Output) -> None:

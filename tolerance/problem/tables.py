@@ -251,7 +251,7 @@ class _Reader:
             options["sigmas"] = float(self._number(row, "sigmas"))
         if "nominal" not in self.columns:
             pair = self.sides[-1]
-            low, high = self._ordered(*(self._number(row, role) for role in pair), "limits")
+            low, high = self._ordered(self._number(row, pair[0]), self._number(row, pair[1]), "limits")
             if pair == ("lower", "upper") and low <= 0 <= high:
                 raise ValueError("the nominal is missing; if these are limits, head them 'min' and 'max'")
             return Dimension.between(float(low), float(high), **options)

@@ -1,0 +1,281 @@
+# %% [markdown]
+# # A slow model
+#
+# A finite-element model takes one geometry at a time, runs for minutes, and now and then crashes. How do we
+# keep every core busy, and never pay for the same call twice?
+#
+# > **What you will learn**
+# >
+# > - how to give any method a model that handles one geometry a call
+# > - how to spread the calls over processes or a cluster, with the same result
+# > - how a log lets a broken run resume, and a later study start from an earlier one
+# > - why a part that fails and a model that fails must be kept apart
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+import inspect
+import multiprocessing
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from dask.distributed import Client, LocalCluster
+
+from tolerance import Dimension, Problem, Simulator, active_learning, allocate, monte_carlo
+from tolerance_book import GREY, PALETTE, figure, say, show, table
+from tolerance_book.slow import contact_angle
+
+# %% [markdown]
+# ## One geometry a call
+#
+# Our stand-in for a slow model is the clutch of [the last chapter](own_parts.ipynb), with a pause. It takes
+# three floats and returns one. Yours would write an input file, start a solver and read its answer.
+
+# %%
+print(inspect.getsource(contact_angle))
+
+# %% [markdown]
+# `Simulator` wraps such a function, and the result goes wherever a function of arrays would. The model may
+# also return a dict of margins by event, or a boolean for `fails=`. A run of more than three seconds shows a
+# progress bar.
+
+# %%
+sizes = {"hub": Dimension(27.645, 0.0125), "roller": Dimension(11.43, 0.01), "cage": Dimension(50.8, 0.05)}
+trials = 40 if quick else 100
+
+
+def clutch(run_one=contact_angle, **options):
+    return Problem(sizes, Simulator(run_one, **options), limits=(6.4, 7.6))
+
+
+alone = monte_carlo(clutch(), trials, rng=seed)
+print(f"{alone.calls} calls: mean {alone.mean:.6f}°, standard deviation {alone.std:.6f}°")
+
+# %% [markdown]
+# ## Many calls at once
+#
+# The calls do not depend on each other, so they can run side by side. `executor=` takes anything of Python's
+# `concurrent.futures` kind. The random geometries are drawn before the calls are handed out, and each answer
+# goes back to its own row. So the result is the same to the last digit, whichever call finishes first.
+
+# %%
+with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    pooled = monte_carlo(clutch(executor=pool), trials, rng=seed)
+
+assert (pooled.pf, pooled.mean, pooled.std) == (alone.pf, alone.mean, alone.std)
+
+# %% [markdown]
+# We *spawn* the workers, as Windows and macOS always do. Each is a fresh Python that imports the model, so
+# the model must stand at the top level of a `.py` file, not in a notebook's cell. A script must also keep its
+# own work under `if __name__ == "__main__":`. If your model only starts another program and waits, a
+# `ThreadPoolExecutor` does as well and has neither rule.
+#
+# Dask reaches beyond one machine. It comes with `pip install ".[dask]"`. We start a small cluster here, which
+# listens to this machine only.
+
+# %%
+private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+with LocalCluster(n_workers=1, threads_per_worker=4, **private) as cluster, Client(cluster) as client:
+    clustered = monte_carlo(clutch(executor=client.get_executor()), trials, rng=seed)
+
+assert (clustered.pf, clustered.mean, clustered.std) == (alone.pf, alone.mean, alone.std)
+
+# %% [markdown]
+# For a cluster of many machines, only the `with` line changes. It names the scheduler that you started there:
+#
+# ```python
+# with Client("tcp://scheduler.example:8786") as client:
+# ```
+#
+# The first call always goes alone. A model that cannot be sent to the workers, or that returns the wrong kind
+# of answer, thus costs one call and not a night. After that, two calls a worker are in hand at any time, so
+# memory does not grow with the number of trials.
+#
+# ## A log, and a run that breaks
+#
+# A model can go wrong in two ways, and they mean different things.
+#
+# - It **returns NaN**. That says that the part does not work: it cannot be assembled, say. It counts as a
+#   failure in `pf`, and is reported in `undefined`. NaN on every call is an error.
+# - It **raises an exception**. That says nothing about the part: the disk was full, say. The run stops, and
+#   the message names the inputs.
+#
+# To count a crash as a failure would raise $p_f$, and to skip it might lower it: solvers tend to crash on
+# just the odd geometries that we are looking for. So the run stops, and with `log=` that costs nothing,
+# because each call is written to a file as it finishes. Here is a model that loses its licence at the 26th
+# call.
+
+# %%
+folder = tempfile.TemporaryDirectory()
+log = Path(folder.name, "calls.jsonl")
+licences = iter(range(25))
+
+
+def unreliable(hub, roller, cage):
+    if next(licences, None) is None:
+        raise ConnectionError("no licence")
+    return contact_angle(hub, roller, cage)
+
+
+try:
+    monte_carlo(clutch(unreliable, log=log, version="mesh-2"), trials, rng=seed)
+except RuntimeError as error:
+    print(error)
+
+# %% [markdown]
+# To resume, run the same line with the same seed. It draws the same geometries, finds the first 25 in the
+# log, and goes on from the one that raised. The same holds after Ctrl-C, or if the process is killed.
+
+# %%
+problem = clutch(log=log, version="mesh-2")
+resumed = monte_carlo(problem, trials, rng=seed)
+
+assert (resumed.mean, resumed.std) == (alone.mean, alone.std)
+assert problem.function.calls == trials - 25
+print(f"{resumed.calls} trials, of which this run paid for {problem.function.calls}")
+
+# %% [markdown]
+# The log is plain text, with one JSON object a line.
+
+# %%
+print(*log.read_text(encoding="utf-8").splitlines()[:3], sep="\n")
+
+# %% [markdown]
+# | Line | Holds |
+# | --- | --- |
+# | the first | `format_version`, now 1; your `version`; the variables' `names` |
+# | a call | the inputs `x` and the answer `y`, with `"NaN"`, `"Infinity"` and `"-Infinity"` as strings |
+# | a study | the point at which a run of `active_learning` or `allocate` began, so that it can be replayed |
+#
+# A last line that was cut short by a kill is dropped, and its call is made again. Damage anywhere else is an
+# error that gives the line.
+#
+# Nobody but you can know that the model has changed, so change `version` when you refine its mesh or mend it.
+# A log of another version, or of other variables, is refused and left as it is.
+
+# %%
+try:
+    clutch(log=log, version="mesh-3")
+except ValueError as error:
+    print(str(error).replace(str(log), log.name))
+
+# %% [markdown]
+# ## A later study pays less
+#
+# So few trials say next to nothing about a failure probability below one per cent. For a slow model the
+# method of choice is [active learning](active_learning.ipynb), which picks each call where it teaches a
+# surrogate the most. `allocate` works the same way when given `max_calls`, which for a `Simulator` it must
+# be.
+#
+# A call says what the model gives for one geometry. That stays true when the tolerances change, so the log
+# knows nothing of tolerances, and both methods start from all that is in it. We study the clutch, then ask
+# what a tighter cage would bring: once with the first study's log, and once without.
+
+# %%
+studies = Path(folder.name, "studies.jsonl")
+first = clutch(log=studies)
+tighter = {"cage": 0.04}
+runs = {
+    "First study": first,
+    "Tighter cage, with the log": clutch(log=studies).with_tolerances(tighter),
+    "Tighter cage, without it": clutch().with_tolerances(tighter),
+}
+found = {name: active_learning(run, max_calls=60, rng=seed) for name, run in runs.items()}
+
+# %% [markdown]
+# Our model is only slow by pretence, so we can check each answer with a million trials of the formula.
+
+
+# %%
+def angle(hub, roller, cage):
+    return np.degrees(np.arccos((hub + roller) / (cage - roller)))
+
+
+rows = []
+for name, run in runs.items():
+    truth = monte_carlo(Problem(run.variables, angle, limits=run.limits), 1_000_000, rng=seed)
+    assert abs(found[name].pf - truth.pf) < 0.05 * truth.pf + 4 * truth.error
+    rows.append(
+        [name, run.function.calls, round(found[name].ppm), f"{truth.ppm:,.0f} ± {1e6 * truth.error:.0f}"]
+    )
+table(["Study", "Calls paid", "Active learning (ppm)", "Monte Carlo (ppm)"], rows)
+
+# %% tags=["hide-input"]
+fig, ax = figure(height=2.8)
+for name, colour in [("Tighter cage, without it", GREY), ("Tighter cage, with the log", PALETTE[0])]:
+    calls, pf, low, high = np.array([(s.calls, s.pf, s.low, s.high) for s in found[name].surrogate.history]).T
+    label = "without the log" if colour == GREY else "with the log"
+    ax.errorbar(
+        calls, 1e6 * pf, 1e6 * np.abs([pf - low, high - pf]), fmt="o-", ms=4, color=colour, label=label
+    )
+ax.set(xlabel="calls paid", ylabel="failures (ppm)", ylim=(0.85e6 * pf[-1], 1.15e6 * pf[-1]))
+ax.locator_params(axis="x", integer=True)
+ax.legend(loc="lower right")
+show(
+    fig,
+    "slow_models-reuse",
+    "The estimate for the tighter cage, with its 95 % interval. With the log there is an answer before "
+    "the first call. Without it, a starting design must be paid for first.",
+    alt="Two rows of points with error bars at the same height; the one with the log starts at zero calls.",
+)
+folder.cleanup()
+
+# %% [markdown]
+# With several workers, pass `batch=` to `active_learning`, so that it asks for that many geometries at once.
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# Which of these need a new `version`: a tighter tolerance, a new nominal, other `limits`, a finer mesh, a
+# stronger steel?
+
+# %% [markdown] tags=["solution"]
+# The mesh and the steel, since they change the answer for a given geometry. Tolerances and nominals only
+# change which geometries we ask about. `limits` are applied after the call, which is a good reason to return
+# the quantity itself and not a margin.
+
+# %% [markdown]
+# ### Exercise 2
+#
+# Run 10 trials with a log, and then 30 with the same seed. How many calls does the second run pay for? And a
+# third run of 30, with another seed?
+
+# %% [markdown] tags=["solution"]
+# Twenty, since a longer run begins with the same trials. Another seed draws other geometries and pays for all
+# thirty: plain Monte Carlo can use only exact repeats.
+
+# %% tags=["solution"]
+with tempfile.TemporaryDirectory() as scratch:
+    for n, rng in [(10, seed), (30, seed), (30, seed + 1)]:
+        problem = clutch(log=Path(scratch, "calls.jsonl"))
+        monte_carlo(problem, n, rng=rng)
+        print(f"{n} trials with seed {rng}: {problem.function.calls} calls")
+
+# %% [markdown]
+# ### Exercise 3
+#
+# Find the cheapest tolerances at which one clutch in a thousand fails, in at most 30 calls. Judge them by the
+# formula.
+
+# %% tags=["solution"]
+bounds = {name: (0.002, 0.1) for name in sizes}
+best = allocate(clutch(), pf=1e-3, bounds=bounds, max_calls=30, rng=seed)
+truth = monte_carlo(Problem(best.problem.variables, angle, limits=(6.4, 7.6)), 1_000_000, rng=seed)
+assert truth.pf < 1.05e-3 + 4 * truth.error
+say(
+    f"After {best.calls} calls: "
+    + ", ".join(f"{n} ± {t:.4f} mm" for n, t in best.tolerances.items())
+    + f". By the formula, {truth.ppm:,.0f} ± {1e6 * truth.error:.0f} in a million fail."
+)
+
+# %% [markdown]
+# ### Exercise 4 (homework)
+#
+# Make the model raise an exception whenever the cage is larger than 50.83 mm, as a solver might that cannot
+# mesh such a part. Wrap it in two ways: one returns NaN in place of the exception, and one returns the
+# nominal angle. How far is each failure probability from the truth, and which error is the more dangerous?
