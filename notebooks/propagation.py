@@ -209,7 +209,8 @@ show(
 # %% [markdown]
 # On the right, a longer run does not help. The more samples we draw, the closer to zero the closest modulus
 # comes, and its deflection grows just as fast as the $n$ that divides it. We can measure this by the width of
-# the range that holds the middle half of many averages. A hundred times the samples should cut it to a tenth.
+# the range that holds the middle half of many averages. If the central limit theorem held, a hundred times
+# the samples would cut that width to a tenth.
 
 # %%
 widths = {
@@ -256,9 +257,10 @@ say(
 # $$
 #
 # > **Where we differ**
-# > > The lecture says that the mean and the variance exist for $\delta$ up to and including $1/\sqrt{2}$. At
-# that > value $a = 2$, and the variance is already infinite. So $\delta$ must lie strictly below it. The mean
-# alone > exists for all $\delta < 1$.
+# >
+# > The lecture says that the mean and the variance exist for $\delta$ up to and including $1/\sqrt{2}$. At
+# > that value $a = 2$, and the variance is already infinite. So $\delta$ must lie strictly below it. The mean
+# > alone exists for all $\delta < 1$.
 #
 # Now both limit theorems hold. We run the lecture's experiment: 10,000 samples by the inverse transform, with
 # $\delta = 0.1$. The standard error needs $\sigma_Y$, which we estimate from the same samples.

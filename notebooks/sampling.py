@@ -336,25 +336,25 @@ print(f"plain sampling {plain(margin, budget)[0]:.2e}, exact {exact:.2e}")
 #
 # ### Importance sampling
 #
-# If failures are rare under the true density $f$, let us draw from another density $f_S$, under which they
-# are common. That is cheating, but we know by exactly how much. Multiply and divide by $f_S$:
+# If failures are rare under the true density $f$, let us draw from another density $\tilde f$, under which
+# they are common. That is cheating, but we know by exactly how much. Multiply and divide by $\tilde f$:
 #
 # $$
 # \begin{aligned}
 # p_f &= \int I(u) \, f(u) \, du \\
-# &= \int I(u) \, \frac{f(u)}{f_S(u)} \, f_S(u) \, du.
+# &= \int I(u) \, \frac{f(u)}{\tilde f(u)} \, \tilde f(u) \, du.
 # \end{aligned}
 # $$
 #
-# As before, $I$ is 1 for a failure and 0 otherwise. The last integral is a mean under $f_S$. So we draw
-# points $u^{(1)}, \dots, u^{(n)}$ from $f_S$, and count each failure with a *weight*:
+# As before, $I$ is 1 for a failure and 0 otherwise. The last integral is a mean under $\tilde f$. So we draw
+# points $u^{(1)}, \dots, u^{(n)}$ from $\tilde f$, and count each failure with a *weight*:
 #
 # $$
-# \hat p_f = \frac{1}{n} \sum_{k=1}^{n} I(u^{(k)}) \, w(u^{(k)}), \qquad w = \frac{f}{f_S}.
+# \hat p_f = \frac{1}{n} \sum_{k=1}^{n} I(u^{(k)}) \, w(u^{(k)}), \qquad w = \frac{f}{\tilde f}.
 # $$
 #
 # A point that we made a thousand times too common counts as a thousandth. The estimate is unbiased for any
-# $f_S$ that is positive wherever failures can occur.
+# $\tilde f$ that is positive wherever failures can occur.
 #
 # A simple choice is to move the normal cloud to a new centre $c$. The weight is then
 #
@@ -511,9 +511,9 @@ table(
 )
 
 # %% [markdown]
-# For importance sampling we can check the spread too. The mean of $(I w)^2$ under $f_S$ is another normal
-# integral. With the centre at the design point, at distance $\beta$ from the origin, completing the square
-# gives $e^{\beta^2} \Phi(-2\beta)$.
+# For importance sampling we can check the spread too. The mean of $(I w)^2$ under $\tilde f$ is another
+# normal integral. With the centre at the design point, at distance $\beta$ from the origin, completing the
+# square gives $e^{\beta^2} \Phi(-2\beta)$.
 
 # %%
 variance = np.exp(4**2) * stats.norm.cdf(-2 * 4) - exact**2  # of one weighted trial
@@ -582,7 +582,7 @@ assert follows(accepted, stats.truncnorm(-2, 2).cdf) and follows(direct, stats.t
 # The rings find both regions. Importance sampling finds half the answer, with a small spread that looks
 # trustworthy. In theory it is still unbiased: once in a great many runs, a point with a huge weight lands in
 # the other region. No real study is long enough to see it. The adaptive cloud is first pulled both ways, and
-# then usually tips to one side. The cure is a cloud for each region, with $f_S$ the average of their
+# then usually tips to one side. The cure is a cloud for each region, with $\tilde f$ the average of their
 # densities.
 
 

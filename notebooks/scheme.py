@@ -132,8 +132,9 @@ show(
 
 # %% [markdown]
 # > **Where we differ**
-# > > Section 3.4 of the thesis says that the *variance* of the process is $t/2$. It must mean the standard
-# deviation. > A variance is a squared length, and the thesis's own scaling puts the limits at ±2.
+# >
+# > Section 3.4 of the thesis says that the *variance* of the process is $t/2$. It must mean the standard
+# > deviation. A variance is a squared length, and the thesis's own scaling puts the limits at ±2.
 #
 # For our stack we can now compute $p_f$ without any sampling. The law of each $Z_i$ is symmetric, so signs do
 # not matter, and the assembly fails with the probability that
