@@ -3,8 +3,13 @@
 Points are complex numbers here. Only the constants come from `Machine`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
+
+from tolerance import webcutter
+from tolerance.multibody import Simulation
 
 
 def dot(a, b):
@@ -23,7 +28,9 @@ class ClosedForm:
         d = self.d
         self.q, self.o = complex(d["qx"], d["qy"]), complex(d["ox"], d["oy"])
         self.bc = complex(d["cx"] - d["x2"], d["cy"])
-        self.bd = d["bd"] * np.exp(1j * d["bd_angle"]) - machine.edge_d_from_o * (d["x3"] - machine.nominal[2])
+        self.bd = d["bd"] * np.exp(1j * d["bd_angle"]) - machine.edge_d_from_o * (
+            d["x3"] - machine.nominal[2]
+        )
 
     def crank(self, t):
         m = self.machine
@@ -33,7 +40,7 @@ class ClosedForm:
         return m.start_angle + m.speed * turned, m.speed * pace, m.speed * push
 
     def beams(self, t):
-        """For each beam: its start, the start's acceleration, the vector to its end, its spin and spin rate."""
+        """Each beam's start, the start's acceleration, the vector to its end, its spin and spin rate."""
         d, (angle, w1, e1) = self.d, self.crank(t)
         qa = d["x1"] * np.exp(1j * angle)
         ao = self.o - self.q - qa
@@ -69,7 +76,9 @@ class ClosedForm:
             end = brentq(self.closing, t[k], t[k + 1], xtol=1e-14)
             if self.gap(end) < self.machine.cut_distance:
                 far = t[(t < end) & (self.gap(t) > self.machine.cut_distance)][-1]
-                cuts.append((brentq(lambda s: self.gap(s) - self.machine.cut_distance, far, end, xtol=1e-14), end))
+                cuts.append(
+                    (brentq(lambda s: self.gap(s) - self.machine.cut_distance, far, end, xtol=1e-14), end)
+                )
         return cuts
 
     def start_loads(self, t, cutting):
@@ -83,18 +92,31 @@ class ClosedForm:
             moments.append(mass * abs(r) ** 2 / 12 * e + cross(r / 2, forces[-1]))
         qa, ab, ob, bc, bd = (beam[2] for beam in beams)
         web = self.machine.cut_force * cutting * 1j * (bc + bd) / abs(bc + bd)
-        f4, m4, f5, m5 = forces[3] - web, moments[3] - cross(bc, web), forces[4] + web, moments[4] + cross(bd, web)
+        f4, m4, f5, m5 = (
+            forces[3] - web,
+            moments[3] - cross(bc, web),
+            forces[4] + web,
+            moments[4] + cross(bd, web),
+        )
         about_a, about_o = moments[1] + m4 + cross(ab, f4), -(moments[2] + m5 + cross(ob, f5))
         pin = (about_a * ob - about_o * ab) / cross(ab, ob)  # of the rocker on the coupler
         f2 = forces[1] + f4 - pin
-        return [(forces[0] + f2, moments[0] + cross(qa, f2)), (f2, 0), (forces[2] + f5 + pin, 0), (f4, m4), (f5, m5)]
+        return [
+            (forces[0] + f2, moments[0] + cross(qa, f2)),
+            (f2, 0),
+            (forces[2] + f5 + pin, 0),
+            (f4, m4),
+            (f5, m5),
+        ]
 
     def stresses(self, t, cutting, along=200, across=50):
         """Each beam's largest von Mises stress at each time, on a grid of points."""
         b, h = self.d["width"], self.d["height"]
         s, y = np.linspace(0, 1, along)[:, None, None], np.linspace(-h / 2, h / 2, across)[:, None]
         largest = []
-        for (_, at_start, r, w, e), (force, moment) in zip(self.beams(t), self.start_loads(t, cutting), strict=True):
+        for (_, at_start, r, w, e), (force, moment) in zip(
+            self.beams(t), self.start_loads(t, cutting), strict=True
+        ):
             part, mass = s * r, self.machine.density * b * h * s * abs(r)
             inertia = mass * (at_start + (1j * e - w**2) * part / 2)
             cut = (inertia - force) * np.conj(r) / abs(r)
@@ -138,7 +160,9 @@ class ExudynCutter:
 
         def marker(k, point):
             arm = point - bodies[k][1]
-            return system.AddMarker(item.MarkerBodyPosition(bodyNumber=bodies[k][0], localPosition=[arm.real, arm.imag, 0]))
+            return system.AddMarker(
+                item.MarkerBodyPosition(bodyNumber=bodies[k][0], localPosition=[arm.real, arm.imag, 0])
+            )
 
         pins = [
             system.AddObject(item.RevoluteJoint2D(markerNumbers=[marker(i, point), marker(j, point)]))
@@ -150,13 +174,23 @@ class ExudynCutter:
             phase = exudyn.symbolic.min(t, machine.ramp_time) * (np.pi / machine.ramp_time)
             return machine.speed / 2 * (1 - exudyn.symbolic.cos(phase))
 
-        self.speed = CreateSymbolicUserFunction(system, speed, "offsetUserFunction_t", itemTypeName="ObjectConnectorCoordinate")
+        self.speed = CreateSymbolicUserFunction(
+            system, speed, "offsetUserFunction_t", itemTypeName="ObjectConnectorCoordinate"
+        )
         angles = [
             system.AddMarker(item.MarkerNodeCoordinate(nodeNumber=node, coordinate=2))
             for node in (system.AddNode(item.NodePointGround()), nodes[0])
         ]
-        system.AddObject(item.CoordinateConstraint(markerNumbers=angles, velocityLevel=True, offsetUserFunction_t=self.speed))
-        record = {"outputVariableType": exudyn.OutputVariableType.Force, "storeInternal": True, "writeToFile": False}
+        system.AddObject(
+            item.CoordinateConstraint(
+                markerNumbers=angles, velocityLevel=True, offsetUserFunction_t=self.speed
+            )
+        )
+        record = {
+            "outputVariableType": exudyn.OutputVariableType.Force,
+            "storeInternal": True,
+            "writeToFile": False,
+        }
         self.sensors = [system.AddSensor(item.SensorObject(objectNumber=pin, **record)) for pin in pins]
         system.Assemble()
 
@@ -166,8 +200,21 @@ class ExudynCutter:
         integration = self.settings.timeIntegration
         integration.endTime, integration.numberOfSteps = machine.times[-1], steps
         integration.generalizedAlpha.useNewmark = integration.generalizedAlpha.useIndex2Constraints = True
+        # The fastest of its dense and sparse solvers and Newton variants, and as loose as costs no accuracy.
+        integration.newton.modifiedNewtonJacUpdatePerStep = True
+        integration.newton.relativeTolerance = 1e-4 * (machine.steps / steps) ** 2
 
     def turn(self):
         """The forces in the pins Q, A and O: (steps + 1, 3, 2)."""
         assert self.solver.SolveSystem(self.system, self.settings)
         return np.stack([self.system.GetSensorStoredData(sensor)[:, 1:3] for sensor in self.sensors], axis=1)
+
+
+def pin_forces(machine):
+    """What ExudynCutter.turn returns, by the engine."""
+    cutter = webcutter.model()
+    pins = [cutter.joints[name] for name in "QAO"]
+    forces = [f for pin in pins for f in cutter.mechanism.joint_load(pin, pin.points[0]).force]
+    simulation = Simulation(cutter.mechanism, {str(k): f for k, f in enumerate(forces)})
+    motion = simulation.run(machine.times, replace(machine, cut_force=0).parameters(), history=True)
+    return np.concatenate(list(motion.history.values())).T.reshape(-1, 3, 2)

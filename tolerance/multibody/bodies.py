@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .formula import ZERO, Formula, Scalar, as_formula
+from .formula import ZERO, Formula, Scalar, apply, as_formula
 
 
 class Vector:
@@ -48,7 +48,7 @@ class Vector:
     @property
     def direction(self) -> Formula:
         """Its angle from the x axis."""
-        return np.arctan2(self.y, self.x)
+        return apply("arctan2", self.y, self.x)
 
 
 class Point(Vector):

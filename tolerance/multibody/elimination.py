@@ -15,26 +15,29 @@ def solve(matrix: list[Row], right: list[Formula]) -> tuple[list[Formula], list[
     the remaining columns are cleared by Givens rotations, which need no choice of pivot.
     """
     rows = {i: _tidy({**row, _RIGHT: b}) for i, (row, b) in enumerate(zip(matrix, right, strict=True))}
+    users: dict[int, set[int]] = {j: set() for j in range(len(rows))}  # the rows that reach into each column
+    best: dict[int, tuple[bool, int, int, int]] = {}  # each column's candidate for the next pivot
     triangle: list[tuple[int, Row]] = []
+    touched, columns = set(rows), set(users)
     while rows:
-        users: dict[int, list[int]] = {}
-        for i, row in rows.items():
-            for j in row.keys() - {_RIGHT}:
-                users.setdefault(j, []).append(i)
-        if len(users) < len(rows) or any(row.keys() <= {_RIGHT} for row in rows.values()):
-            raise ValueError("the joints fix some motion twice and leave another free")
-        # The entry that touches the fewest others fills in the fewest zeros (Markowitz's rule).
-        varies, _, j, i = min(
-            (not _is_safe(rows[i][j]), (len(users[j]) - 1) * len(rows[i].keys() - {_RIGHT, j}), j, i)
-            for j in users
-            for i in users[j]
-        )
+        for j in columns & users.keys():
+            users[j] = {i for i in users[j] | touched if j in rows.get(i, ())}
+            if not users[j]:
+                raise ValueError("the joints fix some motion twice and leave another free")
+            # The entry that touches the fewest others fills in the fewest zeros (Markowitz's rule).
+            others = len(users[j]) - 1
+            best[j] = min(
+                (not _is_safe(rows[i][j]), others * len(rows[i].keys() - {_RIGHT, j}), j, i) for i in users[j]
+            )
+        varies, _, j, i = best.pop(min(best.values())[2])
+        touched = users.pop(j)
+        columns = {column for k in touched for column in rows[k]}
         top = rows.pop(i)
-        for k in (k for k in users[j] if k != i):
+        for k in sorted(touched - {i}):
             if varies:
                 # The 1e-150 turns the rotation of two zeros into the identity.
                 a, b = top[j] + 1e-150, rows[k][j]
-                size = np.hypot(a, b)
+                size = np.sqrt(a * a + b * b)
                 cos, sin = a / size, b / size
                 top, rows[k] = _mix(cos, top, sin, rows[k]) | {j: size}, _mix(cos, rows[k], -sin, top)
             else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 from numbers import Real
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
@@ -28,8 +29,8 @@ _DERIVATIVES: dict[str, Callable[..., Scalar]] = {
     "where": lambda f, a, b, c, da, db, dc: where(a, db, dc),
 }
 _NOT_IN_NUMPY: dict[str, Callable] = {
-    "switch": lambda a: np.greater(a, 0) * 1.0,
-    "cubic_peak": lambda *coefficients: cubic_peak.py_func(*np.array(coefficients)),
+    "switch": lambda a: float(a > 0),
+    "cubic_peak": lambda a, b, c, d: cubic_peak.py_func(*np.array([a, b, c, d])),
 }
 _COMPOSED: dict[str, Callable] = {
     "minimum": lambda a, b: -np.maximum(-a, -b),
@@ -45,7 +46,7 @@ _COMPOSED: dict[str, Callable] = {
 class Formula:
     """A quantity in terms of parameters, time and the state of a mechanism.
 
-    Formulas combine with numbers through ``+ - * / **``, ``abs``, ``<``, ``>``, ``&`` and NumPy's ``sqrt``,
+    Formulas combine with numbers through ``+ - * / **``, ``abs``, ``< > <= >=``, ``&`` and NumPy's ``sqrt``,
     ``hypot``, ``maximum``, ``minimum``, ``sin``, ``cos``, ``tan``, ``arcsin``, ``arccos`` and ``arctan2``.
     A comparison is 1 where it holds and 0 elsewhere.
     """
@@ -65,6 +66,9 @@ class Formula:
             formula.kinds = frozenset().union(*(a.kinds for a in operands)) or frozenset([operation])
             cls._known[key] = formula
         return formula
+
+    def __getnewargs_ex__(self) -> tuple[tuple, dict]:
+        return (self.operation, *self.operands), {"label": self.label}
 
     @property
     def is_fixed(self) -> bool:
@@ -121,6 +125,12 @@ class Formula:
     def __lt__(self, other: Scalar) -> Formula:
         return apply("switch", other - self)
 
+    def __ge__(self, other: Scalar) -> Formula:
+        return 1 - (self < other)
+
+    def __le__(self, other: Scalar) -> Formula:
+        return 1 - (self > other)
+
     __radd__, __rmul__, __and__ = __add__, __mul__, __mul__
 
 
@@ -139,6 +149,10 @@ def where(condition: Formula, then: Scalar, otherwise: Scalar) -> Formula:
     return apply("where", condition, then, otherwise)
 
 
+def largest(formulas: Iterable[Formula]) -> Formula:
+    return reduce(lambda a, b: apply("maximum", a, b), formulas)
+
+
 def rate(formula: Scalar) -> Formula:
     """The derivative with respect to time, of a formula in time, positions and velocities."""
 
@@ -152,14 +166,16 @@ def rate(formula: Scalar) -> Formula:
 
 
 def partial(formula: Formula, variable: Formula) -> Formula:
-    """The partial derivative with respect to one leaf."""
+    """The partial derivative with respect to one coordinate."""
     return _derivative(formula, lambda leaf: as_formula(leaf is variable))
 
 
 def _derivative(formula: Formula, of_leaf: Callable[[Formula], Formula]) -> Formula:
     d: dict[Formula, Formula] = {}
     for f in in_order([formula]):
-        if f.operands:
+        if f.is_fixed:
+            d[f] = ZERO
+        elif f.operands:
             d[f] = as_formula(_DERIVATIVES[f.operation](f, *f.operands, *(d[a] for a in f.operands)))
         else:
             d[f] = of_leaf(f)
@@ -169,7 +185,7 @@ def _derivative(formula: Formula, of_leaf: Callable[[Formula], Formula]) -> Form
 def as_formula(value: Scalar) -> Formula:
     if isinstance(value, Formula):
         return value
-    if not isinstance(value, Real):
+    if not isinstance(value, Real) and getattr(value, "shape", None) != ():
         raise TypeError(
             f"expected a number or a formula, not {type(value).__name__}; "
             "write parameter(name) for what differs between geometries"
@@ -215,7 +231,9 @@ def apply(operation: str, *values: Scalar) -> Formula:
         # Factors that never change go first and together, so that they are multiplied only once.
         case "multiply" if b.is_fixed and not a.is_fixed:
             return b * a
-        case "multiply" if a.is_fixed and not b.is_fixed and b.operation == operation and b.operands[0].is_fixed:
+        case "multiply" if (
+            a.is_fixed and not b.is_fixed and b.operation == operation and b.operands[0].is_fixed
+        ):
             return (a * b.operands[0]) * b.operands[1]
     return Formula(operation, *operands)
 

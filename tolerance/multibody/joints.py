@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from .bodies import Point, Vector
-from .formula import Formula, Scalar, as_formula
+from .formula import Formula, Scalar, as_formula, in_order
 
 
 class Joint:
@@ -11,6 +11,7 @@ class Joint:
 
     def __init__(self, equations: Iterable[Formula], points: Iterable[Point]) -> None:
         self.equations, self.points = tuple(equations), tuple(points)
+        self.coordinates = {f for f in in_order(self.equations) if f.operation == "position"}
 
 
 class Revolute(Joint):

@@ -14,7 +14,8 @@ from numba import njit
 LANES = 128
 OPERATIONS = (
     "multiply", "add", "subtract", "multiply_add", "multiply_subtract", "subtract_product", "maximum",
-    "absolute", "negative", "divide", "sqrt", "switch", "where", "sin", "cos", "arctan2", "cubic_peak",
+    "absolute", "negative", "divide", "sqrt", "switch", "where", "sin", "cos", "arctan2",
+    "cubic_peak",
 )  # fmt: skip
 (MULTIPLY, ADD, SUBTRACT, MULTIPLY_ADD, MULTIPLY_SUBTRACT, SUBTRACT_PRODUCT, MAXIMUM,
  ABSOLUTE, NEGATIVE, DIVIDE, SQRT, SWITCH, WHERE, SIN, COS, ARCTAN2, CUBIC_PEAK) = range(len(OPERATIONS))  # fmt: skip
@@ -48,8 +49,7 @@ class Results(NamedTuple):
     finite: int  # every output is a number
     guess: np.ndarray
     state: np.ndarray
-    switches: np.ndarray
-    outputs: np.ndarray
+    watched: np.ndarray  # the outputs, then the switches: an event is a change in the sign of one
 
 
 @_inlined
@@ -134,17 +134,16 @@ def simulate_block(
     at: Results,
     times: np.ndarray,
     parameters: np.ndarray,
-    valid: np.ndarray,
-    lowest: np.ndarray,
-    highest: np.ndarray,
+    extremes: np.ndarray,
     history: np.ndarray,
-) -> None:
-    """Take up to LANES geometries through the times, and fill the last four arrays (geometry last).
+) -> np.ndarray:
+    """Take up to LANES geometries through the times, and say which arrived.
 
-    Each lane keeps its own clock. While one retries a step or closes in on an event the others go on,
-    so no lane waits, and none can affect another.
+    It widens extremes[geometry, output] = (lowest, highest) and fills history[geometry, output, step], unless
+    that is empty. Each lane keeps its own clock. While one retries a step or closes in on an event the others
+    go on, so no lane waits, and none can affect another.
     """
-    n, size = len(valid), len(tape.initial) * LANES
+    n, size = len(extremes), len(tape.initial) * LANES
     flat = np.empty(size + 8)
     flat = flat[(-flat.ctypes.data % 64) // 8 :][:size]  # aligned to cache lines
     r = flat.reshape(-1, LANES)
@@ -161,63 +160,63 @@ def simulate_block(
         r[TIME, i] = lanes[i].reached = lanes[i].goal = times[0]
         lanes[i].beyond = lanes[i].stride = np.inf
         lanes[i].running = r[at.sound, i] > 0
-    bracket = np.zeros((n, 2, len(at.switches)))  # the switches at the times `reached` and `beyond`
-    good, moved = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
+    bracket = np.zeros((n, 2, len(at.watched)))  # what was seen at the times `reached` and `beyond`
+    moved = np.zeros(n, np.bool_)
 
     running = True
     while running:
         _play(tape.step, flat)
         for i in range(n):
-            good[i] = lanes[i].running & (r[at.converged, i] > 0)
-            moved[i] = good[i] | (lanes[i].step == 0)  # assembly keeps every Newton step
+            moved[i] = (r[at.converged, i] > 0) | (lanes[i].step == 0)  # assembly keeps every Newton step
         for k in range(len(at.state)):
             old, new = r[STATE + k], r[at.state[k]]
             for i in range(n):
                 old[i] = _choose(moved[i], new[i], old[i])
-        for k in range(len(at.outputs)):
-            low, high, value = lowest[k], highest[k], r[at.outputs[k]]
-            for i in range(n):
-                low[i] = _choose(good[i] & (value[i] < low[i]), value[i], low[i])
-                high[i] = _choose(good[i] & (value[i] > high[i]), value[i], high[i])
-        running = _steer(lanes, good, r, at, times, bracket, history)
-    for i in range(n):
-        valid[i] = lanes[i].step == len(times)
+        running = _steer(lanes, r, at, times, bracket, extremes, history)
+    return np.array([lanes[i].step == len(times) for i in range(n)])
 
 
 @_compiled
 def _steer(
     lanes: np.ndarray,
-    good: np.ndarray,
     r: np.ndarray,
     at: Results,
     times: np.ndarray,
     bracket: np.ndarray,
+    extremes: np.ndarray,
     history: np.ndarray,
 ) -> bool:
     """Judge the instant that each lane has just tried, and choose its next. False once all have stopped."""
-    running, switches, outputs = False, at.switches, at.outputs
+    running, watched, outputs = False, at.watched, extremes.shape[1]
     for i in range(len(lanes)):
-        lane, now = lanes[i], r[TIME, i]
+        lane, now, good = lanes[i], r[TIME, i], r[at.converged, i] > 0
         lane.tries += 1
         lane.running &= lane.tries < (_STEP_TRIES if lane.step else _ASSEMBLY_TRIES)
-        lane.running &= not good[i] or r[at.finite, i] > 0
+        lane.running &= not good or r[at.finite, i] > 0
         running |= lane.running
-        if not lane.running or not (good[i] or lane.step):
+        if not lane.running or not (good or lane.step):
             continue
         resolution = max(_RESOLUTION * (times[lane.step] - times[max(lane.step - 1, 0)]), 1e-15 * abs(now))
-        if good[i]:
+        if good:
             switched = False
-            for k in range(len(switches)):
-                switched |= (lane.step > 0) & ((r[switches[k], i] > 0) != (bracket[i, 0, k] > 0))
-            if switched or lane.beyond < np.inf:
-                _narrow(lane, switched, resolution, r, i, switches, bracket)
-            else:
+            for k in range(outputs, len(watched)):
+                switched |= (lane.step > 0) & ((r[watched[k], i] > 0) != (bracket[i, 0, k] > 0))
+            if not switched and lane.beyond == np.inf:
                 lane.reached = now
-                for k in range(len(switches)):
-                    bracket[i, 0, k] = r[switches[k], i]
+                for k in range(len(watched)):
+                    bracket[i, 0, k] = r[watched[k], i]
+            elif _narrow(lane, switched, resolution, r[:, i], watched, outputs, bracket[i]):
+                for k in range(outputs):  # just before the event, and just after it
+                    _widen(extremes, i, k, bracket[i, 0, k])
+                    _widen(extremes, i, k, bracket[i, 1, k])
+                lane.reached, lane.beyond = lane.beyond, np.inf
+                for k in range(len(watched)):
+                    bracket[i, 0, k] = bracket[i, 1, k]
             if now == lane.reached == times[lane.step]:
-                for k in range(len(history)):
-                    history[k, lane.step, i] = r[outputs[k], i]
+                for k in range(outputs):
+                    _widen(extremes, i, k, bracket[i, 0, k])
+                for k in range(history.shape[1]):
+                    history[i, k, lane.step] = bracket[i, 0, k]
                 lane.step, lane.tries = lane.step + 1, 0
             lane.running = lane.step < len(times)
             if lane.running and lane.beyond == np.inf:
@@ -231,30 +230,37 @@ def _steer(
 
 
 @_inlined
-def _narrow(
-    lane: Any, switched: bool, resolution: float, r: np.ndarray, i: int, switches: np.ndarray, bracket: np.ndarray
-) -> None:
-    """Shrink the bracket around the first event and aim the next trial (Anderson and Björck's method).
+def _widen(extremes: np.ndarray, i: int, k: int, value: float) -> None:
+    extremes[i, k, 0], extremes[i, k, 1] = min(extremes[i, k, 0], value), max(extremes[i, k, 1], value)
 
-    Both ends close in, so the outputs are seen just before the event and just after it.
+
+@_compiled
+def _narrow(
+    lane: Any,
+    switched: bool,
+    resolution: float,
+    r: np.ndarray,
+    watched: np.ndarray,
+    outputs: int,
+    bracket: np.ndarray,
+) -> bool:
+    """Shrink the bracket around the first event, and aim the next trial by Anderson and Björck's secant rule.
+
+    True once both ends have closed in.
     """
     lane.repeats = lane.repeats + 1 if lane.beyond < np.inf and switched == lane.switched else 0
     lane.switched = switched
-    lane.reached, lane.beyond = (lane.reached, r[TIME, i]) if switched else (r[TIME, i], lane.beyond)
+    lane.reached, lane.beyond = (lane.reached, r[TIME]) if switched else (r[TIME], lane.beyond)
     end, share = int(switched), 1.0
-    for k in range(len(switches)):
-        if lane.repeats:  # an end that stays put loses weight
-            weight = 1 - r[switches[k], i] / bracket[i, end, k]
-            bracket[i, 1 - end, k] *= weight if 0 < weight < 1 else 0.5
-        bracket[i, end, k] = r[switches[k], i]
-        before, after = bracket[i, 0, k], bracket[i, 1, k]
-        if (before > 0) != (after > 0):
-            share = min(share, before / (before - after))
+    for k in range(len(watched)):
+        if k >= outputs and lane.repeats:  # an end that stays put loses weight
+            weight = 1 - r[watched[k]] / bracket[end, k]
+            bracket[1 - end, k] *= weight if 0 < weight < 1 else 0.5
+        bracket[end, k] = r[watched[k]]
+        if k >= outputs and (bracket[0, k] > 0) != (bracket[1, k] > 0):
+            share = min(share, bracket[0, k] / (bracket[0, k] - bracket[1, k]))
+    # A trial keeps clear of both ends, by a margin that grows into bisection if the secants stall.
     width = lane.beyond - lane.reached
-    if width <= resolution:
-        lane.reached, lane.beyond = lane.beyond, np.inf
-        for k in range(len(switches)):
-            bracket[i, 0, k] = bracket[i, 1, k]
-    else:  # a trial keeps clear of both ends, by a margin that grows into bisection if secants stall
-        margin = min(resolution * 4.0**lane.repeats, width) / 2
-        lane.goal = lane.reached + min(max(share * width, margin), width - margin)
+    margin = min(resolution * 4.0**lane.repeats, width) / 2
+    lane.goal = lane.reached + min(max(share * width, margin), width - margin)
+    return width <= resolution

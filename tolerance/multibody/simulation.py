@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._threads import run_chunks
 from .elimination import Row, solve
-from .formula import ONE, ZERO, Formula, Scalar, as_formula, in_order, rate, substitute, time, where
+from .formula import ONE, ZERO, Formula, Scalar, as_formula, in_order, largest, rate, substitute, time, where
 from .kernel import LANES, Results, simulate_block
 from .mechanism import Mechanism
 from .tape import record
@@ -73,9 +73,9 @@ class Simulation:
         solved, converged = _advance(m, last)
         wanted, switches = substitute(wanted, solved), substitute(switches, solved)
         # A copy, where a result would be a bare input: the kernel overwrites those while it reads results.
-        new = [f if f.operands or f is time else np.maximum(f, f) for f in substitute(state, solved)]
+        new = [f if f.operands or f is time else largest([f, f]) for f in substitute(state, solved)]
         finite = sum(wanted + switches, ZERO)
-        groups = [[_is_sound(m), converged, abs(finite) < np.inf], [_START, *guess], new, switches, wanted]
+        groups = [[_is_sound(m), converged, abs(finite) < np.inf], [_START, *guess], new, wanted + switches]
 
         results = [f for group in groups for f in group]
         leaves = [f for f in in_order(results) if not f.operands and f is not _START]
@@ -104,29 +104,25 @@ class Simulation:
         times = np.array(times, dtype=float)
         if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
             raise ValueError("times must be a one-dimensional array of finite, increasing numbers")
-        columns = [times[:1], *self._columns(parameters)]
-        columns = list(np.broadcast_arrays(*columns))
-        n, count = len(columns[0]), len(self.outputs)
-        valid, extremes = np.zeros(n, bool), np.empty((2, count, n))
-        kept = np.empty((count if history else 0, n, len(times)))
+        n, columns = self._columns(parameters)
+        columns.insert(0, np.broadcast_to(times[0], n))
+        valid, extremes = np.zeros(n, bool), np.tile([np.inf, -np.inf], (n, len(self.outputs), 1))
+        kept = np.empty((n, len(self.outputs) if history else 0, len(times)))
 
-        def simulate(block: slice) -> None:
-            values, ok = np.array([column[block] for column in columns]), valid[block]
-            low, high = np.full((count, len(ok)), np.inf), np.full((count, len(ok)), -np.inf)
-            steps = np.empty((len(kept), len(times), len(ok)))
-            simulate_block(self._tape, self._results, times, values, ok, low, high, steps)
-            ok &= np.isfinite(values).all(axis=0)
-            extremes[:, :, block] = np.where(ok, (low, high), np.nan)
-            kept[:, block] = np.where(ok, steps, np.nan).transpose(0, 2, 1)
+        def simulate(chunk: slice) -> None:
+            for block in (slice(k, k + LANES) for k in range(chunk.start, chunk.stop, LANES)):
+                values = np.array([column[block] for column in columns])
+                arrived = simulate_block(
+                    self._tape, self._results, times, values, extremes[block], kept[block]
+                )
+                valid[block] = arrived & np.isfinite(values).all(axis=0)
 
-        def simulate_chunk(chunk: slice) -> None:
-            for start in range(chunk.start, chunk.stop, LANES):
-                simulate(slice(start, start + LANES))
+        run_chunks(simulate, n, 2 * LANES)
+        extremes[~valid] = kept[~valid] = np.nan
+        by_output = (extremes[..., 0].T, extremes[..., 1].T, kept.swapaxes(0, 1))
+        return Motion(valid, *(dict(zip(self.outputs, part, strict=False)) for part in by_output))
 
-        run_chunks(simulate_chunk, n, 4 * LANES)
-        return Motion(valid, *(dict(zip(self.outputs, part, strict=False)) for part in (*extremes, kept)))
-
-    def _columns(self, parameters: Mapping[str, ArrayLike]) -> list[np.ndarray]:
+    def _columns(self, parameters: Mapping[str, ArrayLike]) -> tuple[int, list[np.ndarray]]:
         if missing := [name for name in self.parameters if name not in parameters]:
             raise ValueError(f"no value for the parameters {missing}; got {list(parameters)}")
         columns = {name: np.atleast_1d(np.asarray(value, dtype=float)) for name, value in parameters.items()}
@@ -134,15 +130,18 @@ class Simulation:
         if len(set(shapes.values())) > 1 or any(len(shape) > 1 for shape in shapes.values()):
             raise ValueError(f"each parameter must be a number or an (n,) array, with one n; got {shapes}")
         # A parameter that no output needs still says how many geometries there are.
-        n = next(iter(shapes.values()), (1,))
-        return [np.broadcast_to(columns[name], n) for name in self.parameters]
+        (n,) = next(iter(shapes.values()), (1,))
+        return n, [np.broadcast_to(columns[name], n) for name in self.parameters]
 
 
 def _advance(m: Mechanism, last: dict[Formula, Formula]) -> tuple[dict[Formula, Formula], Formula]:
     """From the last good state to `time`: the new state and multipliers, and whether they can be trusted."""
     h = time - last[time]
     # Taylor's series comes so close that one Newton step is enough. If not, the kernel takes a shorter step.
-    predicted = {q: last[q] + h * (last[v] + h / 2 * last[a]) if q in last else ZERO for q, v, a in zip(m.q, m.velocities, m.accelerations, strict=True)}
+    predicted = {
+        q: last[q] + h * (last[v] + h / 2 * last[a]) if q in last else ZERO
+        for q, v, a in zip(m.q, m.velocities, m.accelerations, strict=True)
+    }
     corrections, pivots = solve(m.gradients, m.constraints)
     corrected = [position - correction for position, correction in zip(m.q, corrections, strict=True)]
     solved = dict(zip(m.q, substitute(corrected, predicted), strict=True))
@@ -164,10 +163,8 @@ def _advance(m: Mechanism, last: dict[Formula, Formula]) -> tuple[dict[Formula, 
         for c, row in zip(m.constraints, m.gradients, strict=True)
         if any("position" in d.kinds for d in row.values())
     ]
-    error = reduce(np.maximum, map(abs, curved), ZERO)
-    size = reduce(
-        np.maximum, (abs(f) for joint in m.joints for point in joint.points for f in point.local), ZERO
-    )
+    error = largest([ZERO, *map(abs, curved)])
+    size = largest([ZERO, *(abs(f) for joint in m.joints for point in joint.points for f in point.local)])
     converged = error < _CLOSURE * where(size > 0, size, 1)
     at_start = substitute(pivots, dict(zip(m.q, m.guess, strict=True)) | {time: _START})
     for pivot, first in zip(pivots, at_start, strict=True):

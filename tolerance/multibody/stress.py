@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from .bodies import Beam, Vector
-from .formula import ZERO, Formula, apply, rate
+from .formula import ZERO, Formula, apply, largest, rate
 from .mechanism import Mechanism
 
 Polynomial = list[Formula]  # coefficients, from the constant up
@@ -38,7 +38,7 @@ def beam_stress(mechanism: Mechanism, beam: Beam) -> Formula:
             outer.append(apply("cubic_peak", *fibre))
         for s in (0, 1):
             centre_squared.append(_value(axial, s) ** 2 + 3 * (1.5 * per_force) ** 2 * _value(shear, s) ** 2)
-    return reduce(np.maximum, outer, np.sqrt(reduce(np.maximum, centre_squared)))
+    return largest([*outer, np.sqrt(largest(centre_squared))])
 
 
 def _spans(mechanism: Mechanism, beam: Beam) -> list[tuple[float, float, Polynomial, Polynomial, Polynomial]]:
@@ -47,9 +47,9 @@ def _spans(mechanism: Mechanism, beam: Beam) -> list[tuple[float, float, Polynom
         raise ValueError("stresses are known only for a Beam of this mechanism")
     loads = [load for load in mechanism.loads if load.point.body is beam]
     for joint in mechanism.joints:
-        point = next((point for point in joint.points if point.body is beam), beam.point(0, 0))
-        load = mechanism.joint_load(joint, point)
-        loads += [load] if any(f is not ZERO for f in (*load.force, load.moment)) else []
+        if joint.coordinates & {beam.x, beam.y, beam.angle}:
+            point = next((point for point in joint.points if point.body is beam), beam.point(0, 0))
+            loads.append(mechanism.joint_load(joint, point))
     if any(load.point.fraction is None for load in loads):
         raise ValueError(
             f"the stress in {beam.name!r} needs each joint and load at its start, end or at(fraction); "

@@ -1,0 +1,289 @@
+"""The multibody engine on mechanisms with known answers."""
+
+import ast
+import inspect
+import textwrap
+from functools import cache
+
+import numpy as np
+import pytest
+from linkages import SPEED, STEEL, chain_of, quick_return, slider_crank
+
+from tolerance import multibody
+from tolerance.multibody import (
+    Beam,
+    Body,
+    Driver,
+    Load,
+    Mechanism,
+    Revolute,
+    Rigid,
+    Simulation,
+    Sliding,
+    State,
+    beam_stress,
+    ground,
+    kernel,
+    parameter,
+    rate,
+    section_loads,
+    solve_instant,
+    time,
+    where,
+)  # fmt: skip
+
+TURN = np.linspace(0, 1, 101)
+PRESS = {"r": 0.1, "l": 0.35, "e": 0.04, "m": 2.0, "force": 500.0}
+
+
+@cache
+def press():
+    mechanism = slider_crank()
+    crank, rod, slider = mechanism.bodies
+    torque = mechanism.joint_load(mechanism.joints[-1], crank.start).moment
+    outputs = {"x": slider.x, "v": rate(slider.x), "a": rate(rate(slider.x)), "torque": torque}
+    return Simulation(mechanism, outputs | {"stress": beam_stress(mechanism, rod)})
+
+
+def slider_position(t, r, l, e):  # noqa: E741
+    return r * np.cos(SPEED * t) + np.sqrt(l**2 - (r * np.sin(SPEED * t) - e) ** 2)
+
+
+def evaluate_compiled(formulas, **parameters):
+    """Formulas in parameters alone, by the kernel."""
+    body = Body("still")
+    mechanism = Mechanism([body], [Rigid(body.centre, ground.centre)])
+    return np.array(
+        list(Simulation(mechanism, dict(enumerate(formulas))).run([0], parameters).highest.values())
+    )
+
+
+def test_slider_crank_follows_its_closed_form():
+    r, l, e = np.random.default_rng(0).uniform((0.05, 0.3, -0.1), (0.15, 0.5, 0.1), (300, 3)).T  # noqa: E741
+    motion = press().run(TURN, PRESS | {"r": r, "l": l, "e": e}, history=True)
+    before, x, after = (
+        slider_position(TURN + h, r[:, None], l[:, None], e[:, None]) for h in (-1e-4, 0, 1e-4)
+    )
+    assert motion.history["x"] == pytest.approx(x, abs=1e-9)
+    assert motion.history["v"] == pytest.approx((after - before) / 2e-4, abs=1e-6)
+    assert motion.history["a"] == pytest.approx((after - 2 * x + before) / 1e-8, abs=1e-5)
+    # The dead centres lie between the time steps.
+    assert motion.highest["x"] == pytest.approx(np.sqrt((l + r) ** 2 - e**2), abs=1e-10)
+    assert motion.lowest["x"] == pytest.approx(np.sqrt((l - r) ** 2 - e**2), abs=1e-10)
+
+
+def test_long_time_steps_give_the_same_poses():
+    times = np.array([0, 0.3, 0.35, 1.2, 7.0])
+    x = press().run(times, PRESS, history=True).history["x"][0]
+    assert x == pytest.approx(slider_position(times, 0.1, 0.35, 0.04), abs=1e-9)
+
+
+def test_drive_torque_does_the_work_against_the_load():
+    times = np.linspace(0, 1, 4001)
+    motion = press().run(times, PRESS, history=True)
+    stroke = motion.highest["x"] - motion.lowest["x"]
+    assert np.trapezoid(motion.history["torque"] * SPEED, times) == pytest.approx(500 * stroke, rel=1e-5)
+
+
+def test_slide_on_a_moving_guide_follows_its_closed_form():
+    mechanism = quick_return()
+    r, d = np.array([0.1, 0.15, 0.2]), 0.35
+    motion = Simulation(mechanism, {"tilt": mechanism.bodies[2].angle}).run(
+        TURN, {"r": r, "d": d}, history=True
+    )
+    pin = r[:, None] * np.exp(1j * SPEED * TURN) + 1j * d
+    assert motion.history["tilt"] == pytest.approx(np.angle(pin), abs=1e-9)
+    assert motion.highest["tilt"] == pytest.approx(np.pi / 2 + np.arcsin(r / d), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "parameters"),
+    [(slider_crank(), PRESS), (quick_return(), {"r": 0.12, "d": 0.3}), (chain_of(8), {"r": 0.1})],
+)
+def test_compiled_solver_agrees_with_the_plain_one(mechanism, parameters):
+    unknowns = [mechanism.q, mechanism.velocities, mechanism.accelerations, mechanism.multipliers]
+    formulas = [f for group in unknowns for f in group] + [beam_stress(mechanism, mechanism.bodies[0]) / 1e6]
+    times, state = np.linspace(0, 1, 21), None
+    motion = Simulation(mechanism, dict(enumerate(formulas))).run(times, parameters, history=True)
+    for tau, compiled in zip(times, np.concatenate(list(motion.history.values())).T, strict=True):
+        state = solve_instant(mechanism, tau, parameters, near=state)
+        assert compiled == pytest.approx(state(formulas), rel=1e-6, abs=1e-6)
+
+
+def test_a_rod_that_barely_fails_to_reach_is_invalid():
+    """The crank jams for far less than a time step, so every step on its own can be assembled."""
+    spare = np.array([-1e-3, -1e-6, -1e-9, 1e-7, 1e-5, 1e-3])
+    times = np.linspace(0, 1, 31)
+    motion = press().run(times, PRESS | {"l": 0.14 + spare}, history=True)
+    assert list(motion.valid) == list(spare > 0)
+    assert np.isnan(motion.highest["stress"][:3]).all() and np.isnan(motion.history["x"][:3]).all()
+    exact = slider_position(times, 0.1, 0.14 + spare[3:, None], 0.04)
+    assert motion.history["x"][3:] == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"r": -0.1}, {"l": 0.0}, {"m": -1.0}, {"e": np.nan}, {"force": np.inf}, {"e": 1.0}]
+)
+def test_a_senseless_geometry_is_invalid(wrong):
+    motion = press().run(TURN, PRESS | wrong)
+    assert not motion.valid[0] and np.isnan(motion.lowest["x"][0])
+
+
+def test_an_undefined_output_is_invalid():
+    mechanism = slider_crank()
+    simulation = Simulation(mechanism, {"root": np.sqrt(mechanism.bodies[2].x - parameter("stop"))})
+    assert list(simulation.run(TURN, PRESS | {"stop": [0.2, 0.3]}).valid) == [True, False]
+
+
+def test_a_pulse_shorter_than_a_step_is_found():
+    mechanism = slider_crank()
+    pulse = where((time > 0.5031) & (time < 0.5032), time, 0)
+    assert Simulation(mechanism, {"pulse": pulse}).run(TURN, PRESS).highest["pulse"] == pytest.approx(
+        0.5032, abs=1e-10
+    )
+
+
+def test_a_constant_output_is_harmless():
+    """Its rate is rounding noise, which changes sign at random."""
+    mechanism = slider_crank()
+    length = (mechanism.bodies[2].centre - mechanism.bodies[0].end).length
+    assert Simulation(mechanism, {"rod": length}).run(TURN, PRESS).highest["rod"] == pytest.approx(0.35)
+
+
+def test_linear_drive():
+    crank, rod, slider = (mechanism := slider_crank()).bodies
+    crank = Beam("crank", 0.1, **STEEL, angle=1.5)
+    joints = [Revolute(crank.start, ground.centre), Revolute(crank.end, rod.start), *mechanism.joints[2:4]]
+    pushed = Mechanism([crank, rod, slider], [*joints, Driver(slider.x, 0.3 + 0.1 * time)])
+    angle = Simulation(pushed, {"angle": crank.angle}).run(TURN, PRESS | {"e": 0}).lowest["angle"]
+    assert angle == pytest.approx(np.arccos((0.1**2 + 0.4**2 - 0.35**2) / (2 * 0.1 * 0.4)))
+
+
+def test_beam_loaded_between_two_supports():
+    beam, post = Beam("beam", 2, **STEEL), Beam("post", 1, **STEEL, angle=np.pi / 2)
+    joints = [
+        Revolute(beam.start, ground.centre),
+        Revolute(beam.end, post.end),
+        Revolute(post.start, ground.point(2, -1)),
+    ]
+    bridge = Mechanism([beam, post], joints, [Load(beam.at(0.25), (0, -400))])
+    state = solve_instant(bridge, 0, {})
+    assert state(section_loads(bridge, beam, 0.125)) == pytest.approx([0, -300, 75])
+    assert state(section_loads(bridge, beam, 0.75)) == pytest.approx([0, 100, 50])
+    assert state(beam_stress(bridge, beam)) == pytest.approx(150 / (0.02**3 / 6))
+    assert state(beam_stress(bridge, post)) == pytest.approx(100 / 0.02**2)
+
+
+def test_stress_of_a_whipping_rod_peaks_between_its_ends():
+    mechanism = slider_crank()
+    rod, state = mechanism.bodies[1], solve_instant(mechanism, 0.2, PRESS)
+    normal, _, moment = state([section_loads(mechanism, rod, s) for s in np.linspace(0, 1, 401)]).T
+    outer = np.abs(normal) / 0.02**2 + np.abs(moment) / (0.02**3 / 6)
+    assert moment[[0, -1]] == pytest.approx(0, abs=1e-10) and 100 < outer.argmax() < 300
+    assert state(beam_stress(mechanism, rod)) == pytest.approx(outer.max(), rel=1e-5)
+
+
+def test_cubic_peak_against_a_fine_grid():
+    rng = np.random.default_rng(0)
+    cubics = rng.normal(size=(4, 2000)) * [[0.1], [1], [3], [2]] * (rng.random((4, 2000)) < 0.7)
+    peak = multibody.formula.apply("cubic_peak", *map(parameter, "abcd"))
+    grid = np.abs(np.polynomial.polynomial.polyval(np.linspace(0, 1, 1001), cubics)).max(axis=1)
+    assert evaluate_compiled([peak], **dict(zip("abcd", cubics, strict=True)))[0] == pytest.approx(
+        grid, abs=1e-5
+    )
+
+
+FUNCTIONS = [
+    lambda a, b: -(-a - b) * (2 - a) / -b + abs(-a) ** 3,
+    lambda a, b: np.sin(40 * a) * np.cos(-900 * b) + np.tan(a),
+    lambda a, b: np.arctan2(a, b) + np.arcsin(a) - np.arccos(b) * np.hypot(a, b),
+    lambda a, b: np.maximum(a, b) - np.minimum(a, 0.1) * np.sqrt(1 - b),
+    lambda a, b: np.float64(3) * (2 * (a * 5)) - ((a > b) & (np.float64(0.2) > a)) * b + 1 / (2 + (a <= b)),
+]
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_formulas_compute_what_numpy_does(function):
+    a, b = np.random.default_rng(1).uniform(-1, 1, (2, 500))
+    compiled = evaluate_compiled([function(parameter("a"), parameter("b"))], a=a, b=b)[0]
+    assert compiled == pytest.approx(function(a, b), rel=1e-13, abs=1e-14)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_rates_agree_with_finite_differences(function):
+    def along(t):
+        return function(t / 2, 0.3 - t * t)
+
+    for t in (-0.7, 0.25, 0.9):
+        assert State({time: t})(rate(along(time))) == pytest.approx(
+            (along(t + 1e-7) - along(t - 1e-7)) / 2e-7, rel=1e-5
+        )
+
+
+def test_work_grows_in_step_with_the_bodies():
+    def instructions(n):
+        chain = chain_of(n)
+        return len(
+            Simulation(chain, {beam.name: beam_stress(chain, beam) for beam in chain.bodies})._tape.step
+        )
+
+    small, medium, large = map(instructions, (5, 13, 21))
+    assert large - medium == pytest.approx(medium - small, rel=0.05)
+
+
+def test_the_kernel_depends_on_no_other_file():
+    """numba would keep stale compiled code after a change there."""
+    imports = [
+        node
+        for node in ast.walk(ast.parse(inspect.getsource(kernel)))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+    assert {getattr(node, "module", node.names[0].name) for node in imports} == {
+        "math",
+        "typing",
+        "numpy",
+        "numba",
+    }
+
+
+def test_the_example_of_the_documentation():
+    names = {"np": np} | {name: getattr(multibody, name) for name in multibody.__all__}
+    exec(textwrap.dedent(multibody.__doc__.split("::\n")[1]), names)
+    assert names["stroke"] == pytest.approx([0.2, 0.22])
+
+
+ARM, OTHER = Beam("arm", 1, **STEEL), Beam("other", 1, **STEEL)
+PIN, DRIVE = Revolute(ARM.start, ground.centre), Driver(ARM.angle, time)
+SPINNER = Mechanism([ARM], [PIN, DRIVE])
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda: Mechanism([ARM], [PIN]), "3 coordinates.*2 equations"),
+        (lambda: Mechanism([ARM, ARM], [PIN, DRIVE]), "name of its own"),
+        (lambda: Mechanism([ARM], [Revolute(ARM.start, OTHER.end), DRIVE]), "other.*not in the mechanism"),
+        (lambda: Mechanism([ARM], [PIN, Driver(ARM.angle, rate(ARM.x))]), "cannot depend on velocity"),
+        (
+            lambda: Mechanism([ARM], [PIN, DRIVE], [Load(ARM.end, SPINNER.joint_load(PIN, ARM.start).force)]),
+            "load cannot",
+        ),
+        (lambda: Simulation(Mechanism([ARM], [Sliding(ARM.centre, ground.centre), DRIVE]), {}), "twice"),
+        (lambda: Simulation(SPINNER, {"x": OTHER.x}), "other.x"),
+        (lambda: beam_stress(SPINNER, ARM), "Driver needs at="),
+        (lambda: Revolute(ARM, ground.centre), "takes points"),
+        (lambda: Revolute(ARM.start, ARM.end), "to itself"),
+        (lambda: Beam("many", np.ones(3), **STEEL), r"parameter\(name\)"),
+        (lambda: max(ARM.x, 0), "where"),
+        (lambda: np.exp(ARM.x), "numpy.exp"),
+        (lambda: press().run(TURN, {"r": 0.1}), "no value.*'l'"),
+        (lambda: press().run(TURN, PRESS | {"r": [1, 2], "l": [1, 2, 3]}), "one n"),
+        (lambda: press().run(TURN, PRESS | {"r": np.ones((2, 2))}), r"\(2, 2\)"),
+        (lambda: press().run(TURN[::-1], PRESS), "increasing"),
+        (lambda: solve_instant(slider_crank(), 0, {"r": 0.1}), "no value"),
+        (lambda: solve_instant(slider_crank(), 0, PRESS | {"e": 1}), "cannot be assembled"),
+    ],
+)
+def test_mistakes_are_named(mistake, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        mistake()
