@@ -61,7 +61,7 @@ def cheapest_tolerances(
     beta, box = finite(beta, "beta"), box or regression.box
     c = np.asarray(weights, float)
     if c.shape not in ((), box.low.shape) or not (np.isfinite(c) & (c > 0)).all():
-        raise ValueError(f"weights must be one number above 0, or {len(box.low)} of them, not {weights}")
+        raise ValueError(f"weights must be one number above 0, or {len(box.low)} of them, not {c}")
     if (box.low <= 0).any():
         raise ValueError(f"a tolerance of 0 has no finite cost, and the box starts at {box.low}")
 

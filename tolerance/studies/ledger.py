@@ -147,5 +147,6 @@ def _optimum(study: Study) -> Iterator[Row]:
     yield Row("sqp.pf_error", "compared", 0.228, abs(ratio - 1), ratio * svc.error / pf)
     target = ndtr(-study.settings.beta)
     note = f"Not in the thesis: {checked.calls:,} simulations at our optimum, whose target is {target:.2g}."
+    note += " The errors of classifier and regression both show here, and vary with the seed."
     note += "" if checked.converged else " They did not reach the precision asked for."
     yield Row("sqp.checked_pf", "compared", None, checked.pf, checked.error if checked.pf else None, note)

@@ -13,13 +13,14 @@ import numpy as np
 
 from tolerance import webcutter
 from tolerance._display import progress_bar
-from tolerance._values import Array
+from tolerance._values import Array, Seed
 from tolerance.allocation.sqp import Optimum, cheapest_tolerances
 from tolerance.problem import Problem
 from tolerance.reliability import monte_carlo
-from tolerance.reliability.estimate import Binomial, Estimate, LogNormal
+from tolerance.reliability.estimate import Estimate
 from tolerance.studies.cache import cached
 from tolerance.studies.settings import QUICK, Settings
+from tolerance.studies.sobol import sobol_estimate
 from tolerance.surrogates import (
     Box,
     Regression,
@@ -34,7 +35,6 @@ from tolerance.surrogates import (
 Result = TypeVar("Result")
 
 _BATCH = 8192
-_SOBOL_SEQUENCES, _LONGEST_SEQUENCE = 16, 2**15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +85,7 @@ def _stage(compute: Callable[["Study", np.random.Generator], Result]) -> Callabl
 
 
 class Study:
-    """The thesis's chain on the web cutter. Each method is a stage, computed on first use and kept on disk.
+    """The thesis's chain on the web cutter. Each stage is a method, computed on first use and kept on disk.
 
     The cache lives in the folder that ``TOLERANCE_CACHE`` names, or in the user's cache folder.
 
@@ -106,6 +106,13 @@ class Study:
     space : Box
         The tolerances that the regression covers.
     """
+
+    settings: Settings
+    machine: webcutter.Machine
+    space: Box
+    quick: bool
+    seed: int
+    progress: bool
 
     def __init__(self, *, quick: bool = False, seed: int = 0, progress: bool = False, **changes: Any) -> None:
         if not isinstance(seed, Integral) or seed < 0:
@@ -202,9 +209,12 @@ class Study:
     @_stage
     def simulation_check(self, rng: np.random.Generator) -> Estimate:
         """The optimum, judged by the simulation itself, which the thesis could not afford."""
-        return sobol_estimate(
-            self.problem(self.optimum().tolerances), self.settings.precision, rng, self.progress
-        )
+        return self.check(self.optimum().tolerances, rng=rng)
+
+    def check(self, t: Any, *, rng: Seed = None) -> Estimate:
+        """Any tolerances, judged by the simulation to ``settings.precision``. This is not cached."""
+        precision = self.settings.precision
+        return sobol_estimate(self.problem(t), precision, np.random.default_rng(rng), self.progress)
 
     def _judge(self, problem: Problem, x: Array, title: str) -> Trials:
         classifier = self.training().two_step
@@ -230,37 +240,3 @@ def check_names(changes: Iterable[str]) -> None:
         if name not in names:
             hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, names, n=1))
             raise ValueError(f"there is no setting {name!r}.{hint} The settings are {', '.join(names)}")
-
-
-def sobol_estimate(problem: Problem, precision: float, rng: np.random.Generator, progress: bool) -> Estimate:
-    """The pf of screened, independent variables, to a standard error of `precision` times itself.
-
-    Sobol points fill the box of the limits evenly, so that its corners, where parts fail, get far
-    more than their share; each is weighted by its density. The error is the scatter between
-    differently scrambled sequences, whose length doubles until it is small enough.
-    """
-    from scipy.stats import qmc
-
-    box = Box.of(problem)
-    sequences = [qmc.Sobol(len(problem.names), rng=child) for child in rng.spawn(_SOBOL_SEQUENCES)]
-    sums, events, length, undefined = np.zeros(len(sequences)), dict[str, float](), 0, 0
-    with progress_bar(None, "Checking by simulation", progress) as bar:
-        while length < _LONGEST_SEQUENCE:
-            more = max(length, 256)
-            for k, sequence in enumerate(sequences):
-                x = box.from_unit(sequence.random(more))
-                density = np.prod([law.pdf(xi) for law, xi in zip(problem.laws, x.T, strict=True)], axis=0)
-                weights, outcome = density * box.width.prod(), problem.evaluate(x)
-                sums[k] += weights[outcome.failed].sum()
-                for event, margin in outcome.margins.items():
-                    events[event] = events.get(event, 0) + weights[~(margin > 0)].sum()
-                undefined += int(outcome.undefined.sum())
-                bar.update(more)
-            length += more
-            pf, error = sums.mean() / length, sums.std(ddof=1) / length / np.sqrt(len(sums))
-            if converged := bool(pf > 0 and error <= precision * pf):
-                break
-    calls = length * len(sequences)
-    uncertainty = LogNormal(pf, error / pf) if pf else Binomial(0, calls)
-    shares = {event: total / calls for event, total in events.items()}
-    return Estimate("Weighted Sobol points", min(pf, 1), shares, calls, undefined, uncertainty, converged)

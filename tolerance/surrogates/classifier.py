@@ -198,7 +198,9 @@ def _walk(errors: Callable[[float], int], grid: Array) -> float:
 def _bisect(errors: Callable[[float], int], grid: Array) -> float:
     """The first value that is as good as the middle one."""
     middle = len(grid) // 2
-    return grid[bisect_left(grid, True, hi=middle, key=lambda gamma: errors(gamma) <= errors(grid[middle]))]
+    return grid[
+        bisect_left(grid.tolist(), True, hi=middle, key=lambda gamma: errors(gamma) <= errors(grid[middle]))
+    ]
 
 
 def positive_grid(values: ArrayLike, name: str) -> Array:

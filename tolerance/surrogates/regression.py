@@ -98,7 +98,7 @@ def fit_regression(
         The fine grid, as factors on the coarse winner; by default equations 3.81 to 3.83.
     folds : int
     plain : bool
-        Try every combination. The default walks downhill, one parameter at a time.
+        Try every combination. The default walks downhill, one parameter at a time, with rougher trial fits.
     rng : int or numpy.random.Generator, optional
         For the folds.
     progress : bool
@@ -123,9 +123,11 @@ def fit_regression(
     fold = np.random.default_rng(rng).permutation(len(x)) % folds
     searched: dict[Parameters, float] = {}
 
-    def fit(parameters: Parameters, rows: Array | slice) -> Regression:
+    def fit(parameters: Parameters, rows: Array) -> Regression:
         c, epsilon, gamma = parameters
-        svr = SVR(C=c, epsilon=epsilon, gamma=gamma).fit(z[rows], (y[rows] - y.min()) / span)
+        # A trial fit need not be solved much more finely than its tube is wide.
+        tol = 1e-3 if plain or rows.all() else min(epsilon / 2, 5e-3)
+        svr = SVR(C=c, epsilon=epsilon, gamma=gamma, tol=tol).fit(z[rows], (y[rows] - y.min()) / span)
         weights, bias = span * svr.dual_coef_[0], float(y.min() + span * svr.intercept_[0])
         return Regression(box, c, epsilon, gamma, svr.support_vectors_, weights, bias, searched)
 
@@ -149,7 +151,7 @@ def fit_regression(
         # The descent starts where fits are quick: a mild penalty, and scikit-learn's default γ.
         best = search(coarse, (2.0, 2**-6, 1 / (z.var(axis=0).sum() or 1.0)))
         best = search([value * factor for value, factor in zip(best, fine, strict=True)], best)
-    return fit(best, slice(None))
+    return fit(best, fold >= 0)
 
 
 def _descend(error: Callable[[Parameters], float], axes: list[list[float]], start: Parameters) -> Parameters:

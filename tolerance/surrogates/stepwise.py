@@ -125,6 +125,8 @@ def train_stepwise(
         Platt(1, 0).band(confidence)
     fit_classifier([[0.0], [1.0]], [False, True], rng=0, **options)
     box, rng = box or Box.of(problem), np.random.default_rng(rng)
+    if len(box.low) != len(problem.names):
+        raise ValueError(f"the box has {len(box.low)} axes, but the variables are {problem.names}")
     x, failed, undefined = np.empty((0, len(box.low))), np.empty(0, bool), 0
     classifiers: list[Classifier] = []
     with progress_bar(sum(sizes), "Training the classifier", progress) as bar:

@@ -50,7 +50,8 @@ def reliability_indices(
     no_failure : float
         The β of a set without failures. A set that always fails gets its negative.
     cells : int
-        Along each axis. The grid needs independent variables, and few of them.
+        Along each axis, over the widest tolerance; a set that spans only a few cells is resolved
+        poorly. The grid needs independent variables, and few of them.
     plain : bool
         Run `monte_carlo` for every set, with uniform weighted trials if the variables allow them.
     rng : int or numpy.random.Generator, optional
