@@ -69,7 +69,7 @@ def _cluster(u: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Gene
     """Label the points by their nearest seed; seeds favour far points, so small regions get one too."""
     labels, nearest = np.zeros(len(u), int), np.full(len(u), 1e6)
     for label in range(count):
-        chance = np.sqrt(weights) * nearest**2
+        chance = np.sqrt(weights) * nearest**2 + 1e-300  # clipped points may all coincide
         squared = np.sum((u - u[rng.choice(len(u), p=chance / chance.sum())]) ** 2, axis=1)
         labels[squared < nearest] = label
         nearest = np.minimum(nearest, squared)
