@@ -21,12 +21,32 @@ class Cost:
             raise TypeError(f"cost must be a function of the tolerances {names}, not {function!r:.60}")
         self.function, self.names = function or (lambda **t: sum(1 / each for each in t.values())), names
         check_keywords(self.function, names, "cost")
-        self.convex, middle = True, np.sqrt(low * high)
+        self.convex, self.middle = True, np.sqrt(low * high)
+        self.steps: dict[int, Array] = {}  # where each step begins, for a cost that is a staircase
         for i in np.flatnonzero(low < high):
-            grid = np.geomspace(low[i], high[i], 65)
-            costs = np.array([self(np.r_[middle[:i], t, middle[i + 1 :]]) for t in grid])
+            grid = np.geomspace(low[i], high[i], 129)
+            costs = np.array([self._along(i, t) for t in grid])
             chords = costs[:-2] + (costs[2:] - costs[:-2]) * np.diff(grid)[:-1] / (grid[2:] - grid[:-2])
             self.convex &= bool(np.all(costs[1:-1] <= chords + 1e-9 * np.abs(chords)))
+            jumps = np.flatnonzero(np.diff(costs))
+            if len(jumps) and np.mean(np.diff(jumps, prepend=-2) > 1) > 0.5:
+                self.steps[int(i)] = np.array([low[i], *(self._edge(i, grid[j], grid[j + 1]) for j in jumps)])
+
+    def _along(self, i: int, t: float) -> float:
+        return self(np.r_[self.middle[:i], t, self.middle[i + 1 :]])
+
+    def _edge(self, i: int, before: float, after: float) -> float:
+        price = self._along(i, after)
+        while before < (half := (before + after) / 2) < after:
+            before, after = (before, half) if self._along(i, half) == price else (half, after)
+        return after
+
+    def tightest(self, t: Array) -> Array:
+        """Each tolerance moved to the start of its step: the price is the same, and it leaves more room."""
+        t = t.copy()
+        for i, starts in self.steps.items():
+            t[..., i] = starts[np.maximum(np.searchsorted(starts, t[..., i], side="right") - 1, 0)]
+        return t
 
     def __call__(self, t: Array) -> float:
         tolerances = dict(zip(self.names, t.tolist(), strict=True))
@@ -50,13 +70,16 @@ def cheapest(
 ) -> Array:
     """The cheapest tolerances in `box` whose usage passes `level` with probability `pf` at most.
 
-    If there are none, the tightest. The search is over s = log(t / start), which has no unit.
+    If there are none, the safest. The search is over s = log(t / start), which has no unit.
     """
     low, high = box
     ends = np.log(np.array(box) / start)
 
     def tolerances(s: Array) -> Array:
         return np.where(s >= ends[1] - 1e-12, high, np.where(s <= ends[0] + 1e-12, low, start * np.exp(s)))
+
+    def on_steps(s: Array) -> Array:
+        return np.maximum(cost.tightest(tolerances(s)), low)
 
     @lru_cache(maxsize=1)  # SLSQP asks for the value and then for the gradient
     def quantile(*s: float) -> tuple[float, Array]:
@@ -66,13 +89,18 @@ def cheapest(
         return level - quantile(*s)[0]
 
     def allowed(s: Array) -> Array:
-        """The point itself, or the first one with room on the way to the tightest."""
+        """The point itself, or the first one with room on the way to the safest."""
         if room(s) >= 0:
             return s
-        return s + (ends[0] - s) * brentq(lambda part: room(s + (ends[0] - s) * part), 0, 1)
+        return s + (safest - s) * brentq(lambda part: room(s + (safest - s) * part), 0, 1)
 
-    if room(ends[0]) <= 0 or (low == high).all():
+    safest = ends[0]
+    if (low == high).all():
         return low
+    if room(safest) <= 0:  # tighter need not be safer where correlated errors cancel
+        safest = minimize(lambda s: quantile(*s), safest, jac=True, bounds=ends.T).x
+    if room(safest) <= 0:
+        return tolerances(safest)
     here = allowed(np.zeros(len(start)))
     # SLSQP starts from a unit Hessian, so it must see a cost whose slopes are about 1.
     base = cost(tolerances(here))
@@ -87,17 +115,16 @@ def cheapest(
         constraints={"type": "ineq", "fun": room, "jac": lambda s: -quantile(*s)[1]},
         options={"ftol": 1e-9, "maxiter": 60},
     )
-    candidates = [allowed(ends[1]), here, allowed(found.x)]
+    candidates = [here, allowed(found.x), allowed(ends[1])]
     if not cost.convex:  # steps and local minima stop SLSQP, but not a population
-        population = np.vstack([candidates, rng.uniform(*ends, (37, len(start)))])
         found = differential_evolution(
-            lambda s: np.array([cost(tolerances(column)) for column in s.T]),
+            lambda s: np.array([cost(t) for t in on_steps(s.T)]),
             ends.T,
             constraints=NonlinearConstraint(
-                lambda s: np.atleast_2d(usage.beyond(usage.at(tolerances(s.T)), level, blur)), 0, pf
+                lambda s: np.atleast_2d(usage.beyond(usage.at(on_steps(s.T)), level, blur)), 0, pf
             ),
-            init=population,
-            strategy="randtobest1bin",
+            init=np.vstack([candidates, rng.uniform(*ends, (37, len(start)))]),
+            strategy="rand1bin",
             maxiter=150,
             tol=0,
             atol=1e-4 * unit,
@@ -106,5 +133,5 @@ def cheapest(
             updating="deferred",
             rng=rng,
         )
-        candidates.append(allowed(found.x))
-    return min(map(tolerances, candidates), key=cost)
+        candidates += [] if found.constr_violation else [found.x]
+    return min(map(on_steps, candidates), key=cost)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,11 +15,12 @@ from tolerance.allocation.search import Search
 from tolerance.problem import Problem, Simulator
 from tolerance.problem.outcome import Outcome
 from tolerance.reliability.estimate import Estimate, refuse_all_undefined
-from tolerance.surrogates.active import learn
-from tolerance.surrogates.surrogate import Calls
+from tolerance.surrogates.active import Band, learn
+from tolerance.surrogates.surrogate import Calls, Surrogate
 from tolerance.variables import Dimension
 
 RAREST = 1e-13  # sampling stops 8 standard deviations out
+TURNS = 30  # of learning and moving, at most
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,8 +53,11 @@ class Allocation(Printable):
         rows = []
         for name, t in self.tolerances.items():
             part = self.problem.variables[name]
-            decimals = max(3 - math.floor(math.log10(t)), 0)  # four digits of the tolerance
-            rows.append((name, *(f"{value:.{decimals}f}" for value in (part.nominal, t, *part.limits))))
+            decimals = max(3 - math.floor(math.log10(t)), 0)
+            # Four digits of the tolerance, rounded down so that the drawing is no looser than the result.
+            drawn = math.floor(t * 10**decimals + 1e-9) / 10**decimals
+            values = part.nominal, drawn, part.mid - drawn, part.mid + drawn
+            rows.append((name, *(f"{value:.{decimals}f}" for value in values)))
         note = (
             f"Cost {self.cost:.6g}, for a failure probability of at most {self.target:.4g} "
             f"(β = {-ndtri(self.target):.3f}), in {self.calls:,} model calls."
@@ -158,28 +163,39 @@ def _on_surrogates(search: Search, max_calls: int, report: Callable[[int], objec
     t = np.array([problem.laws[i].tolerance for i in search.columns])
     t = np.where(t > 0, t, np.sqrt(search.low * search.high)).clip(search.low, search.high)
     settings = (problem.laws, problem.limits, problem.correlation, search.pf, search.cost(t), max_calls)
-    ends = search.low.tolist(), search.high.tolist()
-    earlier = problem.earlier_calls(f"allocate {search.cost.names} {ends} {settings} {rng.integers(2**62)}")
+    box = search.low.tolist(), search.high.tolist()
+    earlier = problem.earlier_calls(f"allocate {search.cost.names} {box} {settings} {rng.integers(2**62)}")
     known = None if earlier is None else Calls(earlier[0], earlier[1].margins)
-    calls = undefined = 0
-    for turn in range(30):
-        left, first = max_calls - calls, 2 * search.d + 1
-        budget = left if left <= first else max(left // 3, first)
+    calls, undefined, moved = 0, 0, math.inf
+    for turn in range(TURNS):
+        # Calls far from the optimum are worth little, so most wait until the tolerances have nearly settled.
+        left, least = max_calls - calls, search.d + 2 if turn else 4 * search.d + 6
+        budget = min(max(left // (10 if moved > 0.5 else 2), least), left if turn else max(left // 2, 1))
         learnt = learn(search.at(t), budget, rng, known=known, report=report)
-        known, calls, undefined = learnt.surrogate.calls, calls + learnt.calls, undefined + learnt.undefined
-
-        def judge(x: Array, learnt: Estimate = learnt) -> Outcome:
-            return Outcome(learnt.surrogate.margins(x))
-
+        surrogate, calls, undefined = learnt.surrogate, calls + learnt.calls, undefined + learnt.undefined
+        known, judge = surrogate.calls, partial(_predicted, surrogate)
         near = replace(search, low=np.maximum(t / 4, search.low), high=np.minimum(t * 4, search.high))
         last, t = t, near.settle(judge, t, rough=True)[0]
-        if calls == max_calls or (turn and learnt.converged and np.abs(np.log(t / last)).max() < 0.1):
-            break
-    t, check = search.finish(judge, t)
-    doubt = learn(search.at(t), 0, rng, known=known)
+        was_near, moved = moved <= 0.5, np.abs(np.log(t / last)).max()
+        exhausted = calls == max_calls or turn == TURNS - 1
+        if exhausted or (was_near and learnt.converged and moved < 0.25):
+            t, check = replace(near, low=search.low).finish(judge, t)
+            doubt = learn(search.at(t), 0, rng, known=known)
+            if exhausted or doubt.converged:
+                break
+    ends = *check.interval(), *doubt.interval()
     return t, replace(
-        check, calls=calls, undefined=undefined, converged=doubt.converged, surrogate=learnt.surrogate
+        check,
+        uncertainty=Band(check.pf, min(ends), max(ends)),
+        calls=calls,
+        undefined=undefined,
+        converged=check.converged and doubt.converged,
+        surrogate=surrogate,
     )
+
+
+def _predicted(surrogate: Surrogate, x: Array) -> Outcome:
+    return Outcome(surrogate.margins(x))
 
 
 def _unreachable(search: Search, t: Array, check: Estimate) -> str:

@@ -75,7 +75,7 @@ class Search:
             step = np.log(t / usage.t)
             longest, (level, excess) = np.abs(step).max(), usage.tail(self.pf)
             on_target = abs(level - 1) < max(excess, 1e-5)
-            if longest == 0 or close >= 6 or (on_target and longest < (0.1 if close else 0.2 * rough)):
+            if longest == 0 or close >= 6 or (on_target and longest < (0.06 if close else 0.2 * rough)):
                 break
             close += bool(close or longest < 0.2)
             # A tolerance that turns back has overshot: the model is trusted less far for it.
@@ -91,26 +91,33 @@ class Search:
             if attempt in (0, 5):
                 t, usage, reach = self.settle(judge, t)
                 precision = self._precision(usage)
-            check = estimate(self.at(t), judge, self._regions(judge, t, 2), n, self.rng)
-            self.checks.append((t, check))
+            check = self._check(judge, t, n)
             cov = check.error / (check.pf or 1)
-            precise = cov < 1.5 * precision or n == LARGEST_CHECK
+            precise = cov < 1.5 * precision or n == LARGEST_CHECK or attempt >= PATIENCE
             decided = precise or abs(check.pf - self.pf) > 4 * check.error
             # Aiming a little below the target lets most checks pass.
             slack = max(3 * precision, 2 * cov * precise)
             following = self._step(usage, t, reach, self.pf * math.exp(-slack), check.pf) if check.pf else t
             if check.pf <= self.pf:
-                spent = check.pf >= self.pf * math.exp(-2.5 * slack) or attempt >= 4
+                spent = check.pf >= self.pf * math.exp(-2.5 * slack) or attempt >= 7
                 if (precise and spent) or (decided and self.cost(following) >= self.cost(t)):
                     break
             elif decided and (t == self.low).all():
                 break
             elif attempt >= PATIENCE:
-                following = np.maximum(t * math.exp(-1e-3 * 2 ** (attempt - PATIENCE)), self.low)
-            if not precise:
+                following = np.maximum(t * math.exp(-1e-3 * 3 ** (attempt - PATIENCE)), self.low)
+            if not precise and attempt < PATIENCE:
                 n = min(n * power_of_two(min(1.4 * (cov / precision) ** 1.5, 8)), LARGEST_CHECK)
             t = following
+        if (t < self.high).any() and (check.pf > self.pf or self.cost(t) == self.cost(self.high)):
+            loosest = self._check(judge, self.high, FIRST_CHECK)
+            if loosest.pf + 2 * loosest.error <= self.pf:
+                return self.high, loosest
         return t, replace(check, converged=attempt <= PATIENCE)
+
+    def _check(self, judge: Judge, t: Array, n: int) -> Estimate:
+        self.checks.append((t, estimate(self.at(t), judge, self._regions(judge, t, 2), n, self.rng)))
+        return self.checks[-1][1]
 
     def _precision(self, usage: Usage) -> float:
         """The standard error of a check, as a share of pf: what a change of 0.1 % in t does, within limits."""
