@@ -327,7 +327,7 @@ slope = np.degrees(-1 / np.sqrt((e - c) ** 2 - (a + c) ** 2))
 assert np.isclose(clutch_stack.sensitivities["hub"], slope, rtol=1e-4)
 
 linear = stats.norm(clutch_stack.mid, clutch_stack.rss / 3)
-events = monte_carlo(clutch, trials, rng=seed).events
+events = monte_carlo(clutch, 1_000_000, rng=seed).events
 table(
     ["Event", "Linearised (ppm)", "Simulated (ppm)"],
     [

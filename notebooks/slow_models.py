@@ -17,6 +17,7 @@ seed = 0
 
 # %%
 import inspect
+import logging
 import multiprocessing
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -79,6 +80,8 @@ assert (pooled.pf, pooled.mean, pooled.std) == (alone.pf, alone.mean, alone.std)
 
 # %%
 private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+private["silence_logs"] = logging.CRITICAL  # a worker may complain of a lost heartbeat as the cluster closes
+
 with LocalCluster(n_workers=1, threads_per_worker=4, **private) as cluster, Client(cluster) as client:
     clustered = monte_carlo(clutch(executor=client.get_executor()), trials, rng=seed)
 
