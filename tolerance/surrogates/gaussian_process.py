@@ -1,6 +1,6 @@
 """Two models of one margin that know their own doubt: a Gaussian process, and an SVC for labels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,8 @@ from scipy.linalg import cholesky, lapack
 from scipy.optimize import minimize, nnls
 from scipy.spatial.distance import cdist
 
+import os
+FLOOR=float(os.environ.get('FLOOR',0.1))
 MOST_ROTATED = 20  # with more variables, the data cannot pay for d (d - 1) / 2 angles
 
 # The logarithms of four numbers are fitted beside the metric, each with a normal prior and bounds.
@@ -66,6 +68,15 @@ class Model:
         gram = self.kernel(self.z, self.z) + self.noise * np.eye(len(self.z))
         return lapack.dtrtri(cholesky(gram, lower=True), lower=True)[0]
 
+    @cached_property
+    def _local_amplitude(self) -> np.ndarray:
+        """The amplitude near each call, from its neighbours' leave-one-out errors: large at a kink."""
+        if self.knee is None:
+            return np.full(len(self.z), self.amplitude)
+        errors = self.weights**2 / np.sum(self._whitener**2, axis=0)
+        neighbours = np.argsort(self.kernel.terms(self.z, self.z)[1], axis=1)[:, : 2 * self.z.shape[1] + 4]
+        return np.sqrt(FLOOR * self.amplitude**2 + (1 - FLOOR) * errors[neighbours].mean(axis=1))
+
     def mean(self, z: np.ndarray) -> np.ndarray:
         return self.offset + self.kernel(z, self.z) @ self.weights
 
@@ -74,20 +85,18 @@ class Model:
 
     def score(self, z: np.ndarray, margin: np.ndarray | None = None) -> np.ndarray:
         """By how many standard deviations the prediction lies above zero, or above `margin`."""
-        k = self.kernel(z, self.z)
+        smooth, r, decay = self.kernel.terms(z, self.z)
+        k = smooth + (1 + r) * decay
         explained = k @ self._whitener.T
         variance = 1 + self.kernel.roughness - np.einsum("ij,ij->i", explained, explained)
         level = 0.0 if margin is None or self.knee is None else np.arcsinh(margin / self.knee)
-        std = self.amplitude * np.sqrt(np.maximum(variance, 0) + self.kernel.nugget)
+        std = self._local_amplitude[r.argmin(axis=1)] * np.sqrt(np.maximum(variance, 0) + self.kernel.nugget)
         return (self.offset + k @ self.weights - level) / std
 
     def covariance(self, z: np.ndarray) -> np.ndarray:
         """The covariance of the predictions, up to a factor."""
         explained = self.kernel(z, self.z) @ self._whitener.T
         return self.kernel(z, z) - explained @ explained.T + self.kernel.nugget * np.eye(len(z))
-
-    def widened(self, factor: float) -> "Model":
-        return replace(self, amplitude=factor * self.amplitude)
 
 
 class Likelihood:
@@ -104,7 +113,11 @@ class Likelihood:
         )
         self.diagonal = self.rows == self.columns
         self.typical = -np.log(LENGTH * (self.d / 2) ** 0.5)
-        self.start = np.r_[-4.0, 1.0, -14.0, 1.0, np.full(self.d, 0.5), self.diagonal * self.typical]
+        # Either the Gaussian kernel carries the trend, or it carries ripples on the Matérn kernel's trend.
+        self.starts = [
+            np.r_[-4.0, 1.0, -14.0, 1.0, np.full(self.d, 0.5), self.diagonal * self.typical],
+            np.r_[1.0, -4.0, -14.0, 2.0, np.full(self.d, 0.5), self.diagonal * (self.typical + 2.5)],
+        ]
         # A knee below most margins would turn the function into a step.
         knees = (np.log(max(float(np.median(np.abs(g))), 1e-6)), np.log(1e3 * np.abs(g).max()))
         self.bounds = [*BOUNDS, knees, *[(0.0, 1.0)] * self.d, *[(-9.0, 4.0)] * len(self.rows)]
@@ -168,7 +181,7 @@ def fit_margin(z: np.ndarray, g: np.ndarray, last: np.ndarray | None = None, *, 
     # Rounding leaves no trace of the margin's unit, not even in the last bit.
     g = np.round(g / scale, 9)
     likelihood = Likelihood(z, g)
-    starts = [likelihood.start] if last is None else [last, likelihood.start][:searches]
+    starts = likelihood.starts if last is None else [[], [last], [last, *likelihood.starts]][searches]
     options = {"maxiter": 30, "maxfun": 40, "maxls": 6, "ftol": 1e-4}
     fits = [minimize(likelihood, s, jac=True, bounds=likelihood.bounds, options=options) for s in starts]
     settings = min(fits, key=lambda fit: fit.fun).x if fits else np.array(last)
