@@ -67,4 +67,13 @@ def measure():
         f"{ours.calls} calls and {100 * (ours.pf / pf - 1):+.1f} % against "
         f"{theirs.calls} calls and {100 * (theirs.pf / pf - 1):+.1f} % (100,000 samples)"
     )
-    return [Comparison("Active learning on the four-branch system", "OpenTURNS's AK-MCS", seconds, theirs.seconds, 3, note)]
+    return [
+        Comparison(
+            "Active learning on the four-branch system",
+            "OpenTURNS's AK-MCS",
+            seconds,
+            theirs.seconds,
+            3,
+            note,
+        )
+    ]

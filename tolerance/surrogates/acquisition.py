@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from tolerance.surrogates.gaussian_process import Model
+from tolerance.surrogates.importance import probability
 
 SHORTLIST = 256
-SURE = 1e3  # the score of an event whose calls all agree
+Z95 = float(ndtri(0.975))
 
 
 @dataclass(frozen=True, eq=False)
 class Pool:
     """Weighted points, each with every model's score: its prediction over its standard deviation."""
 
+    x: np.ndarray
     z: np.ndarray
     log_weights: np.ndarray
     models: Mapping[str, list[Model]]
@@ -26,26 +28,21 @@ class Pool:
     def score(self) -> np.ndarray:
         return np.vstack(list(self.scores.values())).min(axis=0)
 
-    def probability(self, fails: np.ndarray) -> float:
-        """The weight of some points; that of the smaller side is the more accurate."""
+    def band(self, score: np.ndarray) -> tuple[float, float, float]:
+        """The probability of failure, and the same with all predictions 1.96 deviations too high or too low."""
+        pf = probability(self.log_weights, score <= 0)
         weights = np.exp(self.log_weights)
-        share = weights[fails].sum()
-        return float(share if share < 0.5 * weights.sum() else max(1 - weights[~fails].sum(), 0))
-
-    def band(self, score: np.ndarray, width: float) -> tuple[float, float, float]:
-        """The probability of failure, and the same with all predictions `width` deviations off."""
-        pf = self.probability(score <= 0)
-        weights = np.exp(self.log_weights)
-        below, above = weights[(score <= 0) & (score > -width)], weights[(score > 0) & (score <= width)]
+        below, above = weights[(score <= 0) & (score > -Z95)], weights[(score > 0) & (score <= Z95)]
         return pf, max(pf - float(below.sum()), 0.0), min(pf + float(above.sum()), 1.0)
 
     @property
     def log_failing(self) -> np.ndarray:
+        """The log of each point's weight times its chance of failing."""
         return self.log_weights + log_ndtr(-self.score)
 
 
 def refine(pool: Pool, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Up to `count` points of the pool, each the one whose call would remove the most doubt overall."""
+    """Up to `count` rows of the pool's x, each the one whose call would remove the most doubt overall."""
     models, doubts = [], []
     for event, scores in pool.scores.items():
         for k, model in enumerate(pool.models[event]):
@@ -53,33 +50,33 @@ def refine(pool: Pool, count: int, rng: np.random.Generator) -> np.ndarray:
             models.append(model)
             doubts.append(np.exp(pool.log_weights) * ndtr(-np.abs(scores[k])) * decides)
     total = np.sum(doubts, axis=0)
-    if not total.any():
-        return np.empty(0, int)
+    if not count or not total.any():
+        return pool.x[:0]
 
     # Priority sampling: a short list, with weights, stands for the whole pool.
     priority = total / (1 - rng.random(len(total)))
     *kept, cut = np.argsort(-priority)[: max(SHORTLIST, 2 * count) + 1]
     short = np.array([i for i in kept if total[i] > 0])
     stands_for = np.maximum(1, priority[cut] / total[short])
+    # A label tells at most 2/π of what the value would.
     active = [
-        (model.covariance(pool.z[short]), doubt[short] * stands_for, model.knee is None)
+        (model.covariance(pool.z[short]), doubt[short] * stands_for, 2 / np.pi if model.knee is None else 1.0)
         for model, doubt in zip(models, doubts, strict=True)
         if doubt.sum() > 1e-3 * total.sum()
     ]
 
     chosen: list[int] = []
     for _ in range(min(count, len(short))):
-        # A label tells at most 2/π of what the value would.
-        shrinks = [_remaining_std(covariance, 2 / np.pi if label else 1) for covariance, _, label in active]
+        shrinks = [_remaining_std(covariance, informative) for covariance, _, informative in active]
         gain = sum((1 - shrink) @ doubt for shrink, (_, doubt, _) in zip(shrinks, active, strict=True))
         gain[chosen] = -1
         best = int(np.argmax(gain))
         chosen.append(best)
-        for shrink, (covariance, doubt, label) in zip(shrinks, active, strict=True):
+        for shrink, (covariance, doubt, informative) in zip(shrinks, active, strict=True):
             column = covariance[best]
-            covariance -= np.outer(column, column) * (2 / np.pi if label else 1) / max(column[best], 1e-14)
+            covariance -= np.outer(column, column) * informative / max(column[best], 1e-14)
             doubt *= shrink[best]
-    return short[chosen]
+    return pool.x[short[chosen]]
 
 
 def _remaining_std(covariance: np.ndarray, informative: float) -> np.ndarray:

@@ -8,8 +8,6 @@ from scipy.linalg import cholesky, lapack
 from scipy.optimize import minimize, nnls
 from scipy.spatial.distance import cdist
 
-import os
-FLOOR=float(os.environ.get('FLOOR',0.1))
 MOST_ROTATED = 20  # with more variables, the data cannot pay for d (d - 1) / 2 angles
 
 # The logarithms of four numbers are fitted beside the metric, each with a normal prior and bounds.
@@ -75,7 +73,7 @@ class Model:
             return np.full(len(self.z), self.amplitude)
         errors = self.weights**2 / np.sum(self._whitener**2, axis=0)
         neighbours = np.argsort(self.kernel.terms(self.z, self.z)[1], axis=1)[:, : 2 * self.z.shape[1] + 4]
-        return np.sqrt(FLOOR * self.amplitude**2 + (1 - FLOOR) * errors[neighbours].mean(axis=1))
+        return np.sqrt(0.1 * self.amplitude**2 + 0.9 * errors[neighbours].mean(axis=1))
 
     def mean(self, z: np.ndarray) -> np.ndarray:
         return self.offset + self.kernel(z, self.z) @ self.weights
@@ -177,9 +175,10 @@ def fit_margin(z: np.ndarray, g: np.ndarray, last: np.ndarray | None = None, *, 
 
     It keeps the `last` settings (no searches), improves them (one), or also starts afresh (two).
     """
-    scale = float(np.abs(g).max() * np.std(g / np.abs(g).max()))
+    scale = float(np.median(np.abs(g[g != 0][:9])))  # of the first calls, so that it stays put
     # Rounding leaves no trace of the margin's unit, not even in the last bit.
-    g = np.round(g / scale, 9)
+    mantissa, exponent = np.frexp(g.clip(-1e12 * scale, 1e12 * scale) / scale)
+    g = np.ldexp(np.round(mantissa, 10), exponent)
     likelihood = Likelihood(z, g)
     starts = likelihood.starts if last is None else [[], [last], [last, *likelihood.starts]][searches]
     options = {"maxiter": 30, "maxfun": 40, "maxls": 6, "ftol": 1e-4}

@@ -7,7 +7,6 @@ from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
 WIDE = np.array([1.0, 1.7, 2.6])  # spreads of the components that keep watch everywhere
-WIDE_SHARE = 0.3
 MOST_CLUSTERS = 10
 FARTHEST = 8.0  # beyond this, Φ(u) rounds to 1
 
@@ -26,8 +25,10 @@ class Mixture:
         return cls(np.full(3, 1 / 3), np.zeros((3, d)), spreads[:, None, None] * np.eye(d))
 
     @classmethod
-    def fit(cls, u: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator) -> "Mixture":
-        """One component for each cluster of the weighted points, and the wide ones."""
+    def fit(
+        cls, u: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator, *, watch: float = 0.3
+    ) -> "Mixture":
+        """One component for each cluster of the weighted points, and wide ones with the share `watch`."""
         d = u.shape[1]
         # Clipping keeps a few lucky points from taking all the weight.
         weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-(40 + 8 * d) :][0]))
@@ -45,8 +46,13 @@ class Mixture:
             masses.append(w.sum() ** 0.7)
             means.append(mean)
         wide = cls.wide(d)
-        shares = np.r_[WIDE_SHARE * wide.shares, (1 - WIDE_SHARE) * np.array(masses) / sum(masses)]
+        shares = np.r_[watch * wide.shares, (1 - watch) * np.array(masses) / sum(masses)]
         return cls(shares, np.vstack([wide.means, means]), np.vstack([wide.factors, factors]))
+
+    def random_centre(self, rng: np.random.Generator) -> np.ndarray:
+        """The mean of one of the fitted components, as a row."""
+        shares = self.shares[len(WIDE) :]
+        return rng.choice(self.means[len(WIDE) :], size=1, p=shares / shares.sum())
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Quasi-random points and their log weights, which sum to about 1; `n` is a power of two."""
@@ -63,6 +69,13 @@ class Mixture:
         top = log_density.max(axis=0)
         log_mixture = top + np.log(np.exp(log_density - top).sum(axis=0))
         return u.clip(-FARTHEST, FARTHEST), -np.einsum("ij,ij->i", u, u) / 2 - log_mixture - np.log(n)
+
+
+def probability(log_weights: np.ndarray, inside: np.ndarray) -> float:
+    """The probability of the points `inside` a set; near 1, that of the others is the more accurate."""
+    weights = np.exp(log_weights)
+    outside = float(weights[~inside].sum())
+    return max(1 - outside, 0.0) if outside < 0.3 * weights.sum() else min(float(weights[inside].sum()), 1.0)
 
 
 def _cluster(u: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

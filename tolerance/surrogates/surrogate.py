@@ -1,7 +1,7 @@
 """The stand-in for a model that active learning builds: its calls so far, and models of each event."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -107,7 +107,7 @@ class Surrogate:
     calls: Calls
     _coordinates: Coordinates
     _models: Mapping[str, list[Model]]
-    history: tuple[Step, ...] = field(default=())
+    history: tuple[Step, ...] = ()
 
     def margins(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Predicted margins by event, for rows `x` of the variables' values; above 0 is safe.
@@ -139,10 +139,12 @@ class Surrogate:
 
 
 def has_size(g: np.ndarray) -> np.ndarray:
-    """Which margins say more than pass or fail: not NaN, an infinity, or a plateau at zero."""
+    """Which margins say more than pass or fail: not NaN, an infinity, a constant, or a plateau at zero."""
     sized = np.isfinite(g) & ((g != 0) | (np.count_nonzero(g == 0) < 3))
     rests_on_limit = np.count_nonzero(g == np.finfo(float).tiny) > 1  # a clipped quantity, which passes
-    return sized & (len(np.unique(g[sized])) > 2 and not rests_on_limit)
+    values = np.unique(g[sized])
+    varies = len(values) > 2 and not np.allclose(values, values[0], rtol=1e-9, atol=0)
+    return sized & (varies and not rests_on_limit)
 
 
 def fit_event(z: np.ndarray, g: np.ndarray, last: np.ndarray | None, searches: int) -> list[Model]:
