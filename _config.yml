@@ -38,7 +38,7 @@ sphinx:
       navbar_persistent: [] # or there are two search boxes, and the phone menu does not open
       home_page_in_toc: true
       use_fullscreen_button: false
-    bibtex_reference_style: author_year
+    bibtex_reference_style: round
     bibtex_default_style: plain
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -25,7 +25,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="the seed of every chapter")
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--pdf", action="store_true", help="build _build/latex/tolerance.pdf instead")
-    what.add_argument("--only", metavar="CHAPTER", help="run one chapter afresh and print its text; no Sphinx")
+    what.add_argument(
+        "--only", metavar="CHAPTER", help="run one chapter afresh and print its text; no Sphinx"
+    )
     what.add_argument("--run-only", action="store_true", help="run every chapter; write no page")
     what.add_argument("--students", metavar="FOLDER", type=Path, help="write notebooks without solutions")
     args = parser.parse_args()
@@ -120,7 +122,11 @@ def write_handouts(notebooks: dict[str, Any], folder: Path, *, solutions: bool) 
 
 def sphinx(builder: str) -> None:
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", str(ROOT)]
-    environment = {**os.environ, "LATEXMKOPTS": "-silent -interaction=nonstopmode -halt-on-error"}
+    environment = {
+        **os.environ,
+        "NO_COLOR": "1",
+        "LATEXMKOPTS": "-silent -interaction=nonstopmode -halt-on-error",
+    }
     options = ["-W", "-n", "--keep-going", "-q", "--builder", builder]
     if subprocess.run([*command, *options], env=environment, stdout=subprocess.DEVNULL).returncode:
         shutil.rmtree(BUILD / ".doctrees", ignore_errors=True)  # or the next build would not warn again

@@ -1,6 +1,7 @@
 """What Sphinx needs to know about this book."""
 
 import json
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,9 @@ import plotly
 from docutils import nodes
 from sphinx.util.docutils import SphinxRole
 from sphinx.util.osutil import copyfile
+from sphinxcontrib.bibtex.plugin import register_plugin
+from sphinxcontrib.bibtex.style.referencing import BracketStyle
+from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
 
 def _run(root: Any) -> Path:
@@ -24,13 +28,22 @@ class RunTime(SphinxRole):
         return [nodes.Text(f"{seconds:.0f}\N{NO-BREAK SPACE}s")], []
 
 
+@dataclass
+class AuthorAndYear(AuthorYearReferenceStyle):
+    """Citations read "Arenbeck (2007)", as in the notebooks."""
+
+    bracket_textual: BracketStyle = field(default_factory=lambda: BracketStyle(left="(", right=")"))
+
+
 def announce_quick_sizes(app: Any, config: Any) -> None:
     if json.loads(_run(app.srcdir).read_text())["quick"]:
         config.html_theme_options["announcement"] = "A quick build: its numbers come from small samples."
 
 
-def add_plotly(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
-    """Only a page with an interactive figure loads the library."""
+def choose_scripts(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """Only a page with an interactive figure loads plotly, and none loads Thebe, which needs a kernel."""
+    scripts = context["script_files"]
+    scripts[:] = [js for js in scripts if "thebe" not in f"{js.filename} {js.attributes}".lower()]
     if 'class="interactive"' in context.get("body", ""):
         app.add_js_file("interactive.js", loading_method="defer")
         app.add_js_file("plotly.min.js", loading_method="defer")
@@ -54,9 +67,10 @@ def drop_folded_code(app: Any, doctree: Any, page: str) -> None:
 
 
 def setup(app: Any) -> dict[str, bool]:
+    register_plugin("sphinxcontrib.bibtex.style.referencing", "round", AuthorAndYear)
     app.add_role("run-time", RunTime())
     app.connect("config-inited", announce_quick_sizes)
-    app.connect("html-page-context", add_plotly)
+    app.connect("html-page-context", choose_scripts)
     app.connect("build-finished", copy_plotly)
     app.connect("doctree-resolved", drop_folded_code)
     return {"parallel_read_safe": True}

@@ -71,7 +71,7 @@ def _split(cell: Any, name: str, folder: Path) -> list[Any]:
     """The cell with its ordinary outputs; figures, tables and prose follow as Markdown cells."""
     if cell.cell_type != "code":
         return [new_markdown_cell(myst(cell.source))]
-    shown = ["hide-input"] if "parameters" in tags(cell) else []
+    shown = ["hide-input"] if tags(cell) == ["parameters"] else []
     parts = [
         new_code_cell(
             cell.source, execution_count=cell.execution_count, metadata={"tags": tags(cell) + shown}

@@ -102,7 +102,7 @@ class Problem(Printable):
 
     @property
     def size(self) -> int:
-        """The number of variables that are not constants: the columns of `u`."""
+        """The number of variables that are not constants, and so of columns of `u`."""
         return len(self._random)
 
     def sample(self, n: int, rng: Seed = None) -> Array:

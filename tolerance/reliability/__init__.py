@@ -4,11 +4,13 @@ from tolerance.reliability.approximations import Approximation, DesignPoint, for
 from tolerance.reliability.estimate import Estimate
 from tolerance.reliability.sampling import monte_carlo
 from tolerance.reliability.subset import subset_simulation
+from tolerance.reliability.tally import MonteCarloEstimate
 
 __all__ = [
     "Approximation",
     "DesignPoint",
     "Estimate",
+    "MonteCarloEstimate",
     "form",
     "fosm",
     "monte_carlo",
