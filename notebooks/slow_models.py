@@ -210,20 +210,17 @@ table(["Study", "Calls paid", "Active learning (ppm)", "Monte Carlo (ppm)"], row
 # %% tags=["hide-input"]
 fig, ax = figure(height=2.8)
 for name, colour in [("Tighter cage, without it", GREY), ("Tighter cage, with the log", PALETTE[0])]:
-    calls, pf, low, high = np.array([(s.calls, s.pf, s.low, s.high) for s in found[name].surrogate.history]).T
-    label = "without the log" if colour == GREY else "with the log"
-    ax.errorbar(
-        calls, 1e6 * pf, 1e6 * np.abs([pf - low, high - pf]), fmt="o-", ms=4, color=colour, label=label
-    )
+    calls, pf = np.array([(step.calls, step.pf) for step in found[name].surrogate.history]).T
+    ax.plot(calls, 1e6 * pf, "o-", color=colour, label=name)
 ax.set(xlabel="calls paid", ylabel="failures (ppm)", ylim=(0.85e6 * pf[-1], 1.15e6 * pf[-1]))
 ax.locator_params(axis="x", integer=True)
 ax.legend(loc="lower right")
 show(
     fig,
     "slow_models-reuse",
-    "The estimate for the tighter cage, with its 95 % interval. With the log there is an answer before "
+    "The estimate for the tighter cage as the calls come in. With the log there is an answer before "
     "the first call. Without it, a starting design must be paid for first.",
-    alt="Two rows of points with error bars at the same height; the one with the log starts at zero calls.",
+    alt="Two rows of points at about the same height; the one with the log starts at zero calls.",
 )
 folder.cleanup()
 
