@@ -61,16 +61,13 @@ class StackUp(Printable):
         return ax
 
     def _tables(self) -> list[Table]:
+        def shown(*ends: float) -> list[float]:
+            return [0.0 if abs(end) < 1e-9 * self.worst_case else end for end in ends]  # rounding noise
+
         spans = [
-            (
-                "worst case",
-                f"± {self.worst_case:.6g}",
-                self.mid - self.worst_case,
-                self.mid + self.worst_case,
-            ),
-            ("RSS", f"± {self.rss:.6g}", self.mid - self.rss, self.mid + self.rss),
-            ("worst corners", "", *self.extremes),
-        ]
+            (name, f"± {half:.6g}", *shown(self.mid - half, self.mid + half))
+            for name, half in [("worst case", self.worst_case), ("RSS", self.rss)]
+        ] + [("worst corners", "", *shown(*self.extremes))]
         shares = [
             (name, self.sensitivities.get(name, "constant"), f"{100 * self.contributions[name]:.1f} %")
             for name in self._ranked()
