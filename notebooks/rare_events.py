@@ -1,0 +1,403 @@
+# %% [markdown]
+# # Rare events and many variables
+#
+# The thesis gives every analysis the same 200,000 trials. That is too many when failures are common, and far
+# too few when one assembly in ten million fails. How many trials are enough? And what can we do when no
+# affordable number is?
+#
+# > **What you will learn**
+# >
+# > - how to let Monte Carlo run until it has a given number of failures, or a given precision
+# > - how subset simulation reaches a rare failure in a few likely steps
+# > - how to give an honest interval when the samples are not independent
+# > - that 100 variables are no harder for it than two, and what can still mislead it
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+import numpy as np
+from scipy import integrate, special, stats
+
+from tolerance import Dimension, Problem, monte_carlo, subset_simulation
+from tolerance.reliability import form
+from tolerance_book import FAILED, GREY, INK, PALETTE, figure, records, say, show, table
+
+Phi = special.ndtr
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## Enough trials
+#
+# The [relative error](monte_carlo.ipynb) of plain Monte Carlo is
+#
+# $$
+# \delta = \sqrt{\frac{1 - p_f}{n \, p_f}} \approx \frac{1}{\sqrt{\text{failures}}}.
+# $$
+#
+# With a fixed $n$, each set of tolerances gets a different error, and the [regression](regression.ipynb) is
+# fed its noisiest data just where $\beta$ is high. [@arenbeck2007] sees this, and proposes in his last
+# chapter to run until a fixed number of failures has been found. `monte_carlo` does so with `failures=`. With
+# `precision=0.1` it runs until the 95 % interval is ±10 % of $p_f$. Either way, `n` becomes a cap.
+#
+# We try both on the [stack of two blocks in a slot](scheme.ipynb), with one tolerance for all three screened
+# lengths. As in the thesis, the trials are uniform and weighted.
+
+
+# %%
+def stack(t):
+    nominal = {"slot": 50, "first": 30, "second": 19.7}
+    parts = {name: Dimension(length, t, sigmas=2, screened=True) for name, length in nominal.items()}
+    return Problem(parts, lambda slot, first, second: slot - first - second)
+
+
+rules = {
+    "200,000 trials": {"n": 200_000},
+    "until 1,000 failures": {"n": 2_000_000, "failures": 1000},
+    "until ±10 %": {"n": 2_000_000, "precision": 0.1},
+}
+tolerances = [0.3, 0.2, 0.15, 0.13, 0.118, 0.11] + ([] if quick else [0.106])  # mm; at 0.1 nothing can fail
+runs = {
+    name: [monte_carlo(stack(t), sampling="uniform", rng=rng, progress=False, **rule) for t in tolerances]
+    for name, rule in rules.items()
+}
+
+# %% [markdown]
+# A double integral gives the true values, as it did there.
+
+# %%
+z, screened = np.linspace(-2, 2, 201), stats.truncnorm(-2, 2)
+joint = np.outer(screened.pdf(z), screened.pdf(z))
+below = [(Phi((-0.6 / t - z - z[:, None]).clip(-2, 2)) - Phi(-2)) / (Phi(2) - Phi(-2)) for t in tolerances]
+exact = np.trapezoid(np.trapezoid(below * joint, z), z)
+for estimates in runs.values():
+    assert all(abs(e.pf - pf) < 5 * e.error for e, pf in zip(estimates, exact, strict=True))
+
+# %% tags=["hide-input"]
+fig, (left, right) = figure(1, 2, height=3.1)
+for (name, estimates), style in zip(runs.items(), ("o-", "s--", "^:"), strict=True):
+    left.semilogy(-special.ndtri(exact), [e.calls for e in estimates], style, ms=4, label=name)
+    widths = [50 * np.ptp(e.interval()) / e.pf for e in estimates]
+    right.plot(-special.ndtri(exact), widths, style, ms=4)
+left.set(xlabel=r"reliability index $\beta$", ylabel="trials")
+right.set(xlabel=r"reliability index $\beta$", ylabel="95 % interval (± % of $p_f$)", ylim=(0, None))
+fig.legend(loc="outside upper center", ncols=3)
+show(
+    fig,
+    "rare-events-stopping",
+    "A fixed number of trials gives an error that grows with β. A stopping rule holds the error steady, and "
+    "spends trials only where they are needed, until it meets its cap of two million.",
+    alt="Two plots against the reliability index. For a fixed number of trials the cost is flat and the "
+    "error rises; for two stopping rules the cost rises and the error is nearly flat.",
+)
+
+# %% [markdown]
+# A rule that stops on seeing failures favours lucky runs a little. The bias is about one part in the number
+# of failures, far below the sampling error.
+#
+# The thesis's uniform trials do well here, because they visit the corners of the tolerance box far more often
+# than real parts do. That advantage fades with more dimensions, since a box then has many corners, and it is
+# not to be had for variables without limits. We need another idea.
+#
+# ## Subset simulation
+#
+# One in a million is hard to count, but one in ten is easy. Au and Beck's *subset simulation* writes the
+# first as a product of six of the second. Take thresholds $b_1 > b_2 > \dots > b_m = 0$ for the margin. Each
+# region $g \le b_j$ lies inside the one before, so
+#
+# $$
+# p_f = P(g \le b_1) \prod_{j=2}^{m} P(g \le b_j \mid g \le b_{j-1}),
+# $$
+#
+# where $P(A \mid B)$ is the share of $A$ within $B$. We need not know the thresholds in advance. At each
+# *level* we choose the next so that a tenth of the samples lie below it.
+#
+# That leaves one task: to grow the surviving tenth back to a full sample, without leaving the region. Work in
+# [standard normal space](sampling.ipynb). From a point $u$, propose
+#
+# $$
+# u' = \sqrt{1 - s^2} \; u + s \, z,
+# $$
+#
+# with a fresh standard normal $z$ and a step $s$ between 0 and 1. The variances add up to 1, so $u'$ is
+# standard normal if $u$ is. Moreover, the pair $(u, u')$ is exactly as likely as $(u', u)$: as much
+# probability flows one way as the other. That balance survives if we refuse every move that leaves the
+# region, and count the old point again instead. So points that follow the normal law within the region
+# continue to do so.
+#
+# A sequence of such moves is a *Markov chain*. Each survivor starts a chain of ten points.
+
+
+# %%
+def subsets(g, d, n, rng, step=0.4):
+    """The estimate, each level's points and threshold, and the first-level ancestor of each failure."""
+    u, ancestors, levels = rng.standard_normal((n, d)), np.arange(n), []
+    margin = g(u)
+    while (threshold := np.sort(margin)[n // 10 - 1]) > 0 and len(levels) < 20:
+        levels.append((u, threshold))
+        survivors = np.argsort(margin)[: n // 10]
+        points, margins = [u[survivors]], [margin[survivors]]
+        for _ in range(9):
+            moved = np.sqrt(1 - step**2) * points[-1] + step * rng.standard_normal(points[-1].shape)
+            moved_margin = g(moved)
+            inside = moved_margin <= threshold
+            points.append(np.where(inside[:, None], moved, points[-1]))
+            margins.append(np.where(inside, moved_margin, margins[-1]))
+        u, margin, ancestors = np.vstack(points), np.concatenate(margins), np.tile(ancestors[survivors], 10)
+    return 0.1 ** len(levels) * np.mean(margin <= 0), [*levels, (u, 0)], ancestors[margin <= 0]
+
+
+# %% [markdown]
+# Our test is a margin with four separate failure regions, $g = 12.5 - |u_1 u_2|$. Given $u_1$, the chance of
+# failure is a normal tail, so one integral gives the true answer.
+
+
+# %%
+def hyperbolas(u):
+    return 12.5 - np.abs(u[:, 0] * u[:, 1])
+
+
+true_pf = 4 * integrate.quad(lambda u1: stats.norm.pdf(u1) * Phi(-12.5 / u1), 1, 9, epsabs=0)[0]
+pf, levels, _ = subsets(hyperbolas, 2, 2000, rng)
+print(f"{pf:.2e} from {len(levels)} levels of 2,000 points; the truth is {true_pf:.2e}")
+
+# %% tags=["hide-input"]
+fig, ax = figure(height=4.4)
+grid = np.linspace(-6.5, 6.5, 261)
+u1, u2 = np.meshgrid(grid, grid)
+g = 12.5 - np.abs(u1 * u2)
+ax.contourf(u1, u2, g, [-99, 0], colors=FAILED, alpha=0.15)
+for j, (points, threshold) in enumerate(levels):
+    colour = INK if j == len(levels) - 1 else GREY if j == 0 else PALETTE[(j - 1) % 4]
+    ax.scatter(*points[::3].T, s=4, lw=0, color=colour, label=f"level {j + 1}")
+    if threshold:
+        ax.contour(u1, u2, g, [threshold], colors=GREY, linewidths=0.5)
+ax.contour(u1, u2, g, [0], colors=FAILED)
+ax.set(xlabel="$u_1$ (standard deviations)", ylabel="$u_2$ (standard deviations)", aspect="equal")
+ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), markerscale=3)
+show(
+    fig,
+    "rare-events-levels",
+    "Each level lives beyond a threshold (thin lines) that a tenth of the level before it had reached. The "
+    "samples climb towards all four shaded failure regions at once.",
+    alt="A central cloud of points, and bands of points in successive colours that move out along the four "
+    "diagonals to shaded corners.",
+)
+
+# %% [markdown]
+# ### An honest interval
+#
+# If all points were independent, each level would add $0.9/(0.1 n)$ to the squared relative error. They are
+# not. Neighbours in a chain are alike, and each level inherits the luck of the one before.
+#
+# Only the first level's points are independent. But every later point descends from exactly one of them. So
+# the estimate is a sum of $n$ nearly independent terms, one for each *family*, and the scatter of those terms
+# gives its variance. If family $k$ holds the share $w_k$ of the final failures, then
+#
+# $$
+# \delta^2 \approx \sum_{k=1}^{n} \left(w_k - \frac1n\right)^2 = \sum_k w_k^2 - \frac1n.
+# $$
+#
+# With one level, each failure is a family of its own, and this is the formula for plain Monte Carlo. We test
+# both formulas against the real scatter of many runs.
+
+# %%
+n, estimates, by_family, as_independent = 2000, [], [], []
+for _ in range(100 if quick else 300):
+    pf, levels, ancestors = subsets(hyperbolas, 2, n, rng)
+    shares = np.bincount(ancestors) / len(ancestors)
+    estimates.append(pf)
+    by_family.append(shares @ shares - 1 / n)
+    as_independent.append((len(levels) - 1) * 9 / n + 1 / len(ancestors) - 1 / n)
+
+scatter = np.std(estimates) / true_pf
+assert abs(np.mean(estimates) / true_pf - 1) < 0.25
+print(f"real scatter       {scatter:.0%}")
+print(f"by families        {np.sqrt(np.mean(by_family)):.0%}")
+print(f"as if independent  {np.sqrt(np.mean(as_independent)):.0%}")
+
+# %% [markdown]
+# Taking the points as independent would promise far more precision than we have. The families come
+# much closer.
+#
+# ### In the library
+#
+# `subset_simulation` takes 20,000 points a level, and tunes the step so that about 40 % of the moves are
+# accepted. It widens the interval when only a few families are left. With several events, each gets its own
+# threshold, at the same rank among its own margins. So millimetres are never compared with pascals, and an
+# event that cannot fail does not crowd out one that can.
+
+# %%
+standard = {"u1": stats.norm(), "u2": stats.norm()}
+estimate = subset_simulation(Problem(standard, lambda u1, u2: 12.5 - np.abs(u1 * u2)), rng=rng)
+low, high = estimate.interval(1 - 1e-5)
+assert low < true_pf < high
+estimate
+
+# %% tags=["remove-input"]
+needed = estimate.pf / estimate.error**2
+say(
+    f"Plain Monte Carlo would need about {needed / 1e6:.0f} million trials for the same precision. With "
+    f"200,000 it would see no failure at all in {100 * np.exp(-200_000 * true_pf):.0f} % of its runs."
+)
+
+# %% [markdown]
+# ## Twenty and a hundred variables
+#
+# Nothing in the method depends on the number of variables. We take two standard tests. In the first, twenty
+# exponential variables must add up to more than 8.951; their sum has a gamma law. In the second,
+#
+# $$
+# g = 0.1 \sum_{i=2}^{100} u_i^2 - u_1 - 4.5,
+# $$
+#
+# and the sum of squares has a chi-squared law, which leaves one integral.
+
+# %%
+twenty = Problem({f"x{i}": stats.expon() for i in range(20)}, lambda **x: sum(x.values()) - 8.951)
+hundred = Problem(
+    {f"u{i}": Dimension(0, 3) for i in range(1, 101)},  # σ = 1
+    lambda u1, **others: 0.1 * sum(u**2 for u in others.values()) - u1 - 4.5,
+)
+truths = stats.gamma(20).cdf(8.951), stats.chi2(99).expect(lambda squares: Phi(4.5 - 0.1 * squares))
+
+rows = []
+for problem, truth in zip((twenty, hundred), truths, strict=True):
+    estimate = subset_simulation(problem, n=5000 if quick else 20_000, rng=rng, progress=False)
+    assert abs(np.log(estimate.pf / truth)) < 5 * estimate.error / estimate.pf
+    interval = "{:.5f} to {:.5f}".format(*estimate.interval())
+    rows.append([problem.size, f"{truth:.5f}", interval, estimate.calls, f"{form(problem).pf:.6f}"])
+
+table(["Variables", "True $p_f$", "Subset simulation, 95 %", "Its calls", "FORM"], rows)
+
+# %% [markdown]
+# [FORM](design_point.ipynb) is as wrong as it can be on the second. The origin fails, so FORM expects nearly
+# every sample to fail. But no sample comes near the origin: the sum of 99 squares is about 99.
+#
+# One run proves little about an interval. Here are many, on the twelve published problems that the library is
+# tested with.
+
+# %% tags=["hide-input"]
+record = records.read("subset")
+table(
+    ["Problem", "$d$", "True $p_f$", "Calls", "Mean / true", "Scatter", "Claimed", "Held"],
+    [
+        [
+            row["name"].split("_Fs")[0].removesuffix("_k6").replace("_", " "),
+            row["variables"],
+            f"{row['pf']:.1e}".replace("e-0", "e−"),
+            row["calls"],
+            f"{row['mean']:.2f}",
+            f"{100 * row['scatter']:.0f} %",
+            f"{100 * row['claimed']:.0f} %",
+            row["covered"],
+        ]
+        for row in record.data
+    ],
+    label="rare-events-cases",
+    caption=f"Subset simulation with its defaults, {record.data[0]['runs']} runs of each problem. The real "
+    "scatter of the estimates stands beside the error that a run claims for itself. The last column counts "
+    "the runs whose 95 % interval held the truth.",
+)
+held, total = (sum(row[key] for row in record.data) for key in ("covered", "runs"))
+say(
+    f"In all, {held:,} of {total:,} intervals held the truth: {100 * held / total:.1f} %. {record.provenance}"
+)
+
+# %% [markdown]
+# ## On the web cutter
+#
+# Last, we set all these ways beside the thesis's, on its own machine, with the simulation judging every
+# trial. The cap for the stopping rules is the thesis's 200,000.
+
+# %% tags=["hide-input"]
+record = records.read("stopping")
+table(
+    ["Tolerances (mm)", "Method", "Simulations", "$p_f$", "95 % interval"],
+    [
+        [
+            "" if i else ", ".join(map(str, case["tolerances_mm"])),
+            e["method"],
+            f"{e['calls']:,}" + ("" if e["converged"] else " (cap)"),
+            f"{e['pf']:.2e}".replace("e-0", "e−"),
+            f"±{50 * np.ptp(e['interval']) / e['pf']:.0f} %",
+        ]
+        for case in record.data
+        for i, e in enumerate(case["estimates"])
+    ],
+    label="rare-events-cutter",
+    caption="The web cutter at loose, middling and tight tolerances. Each first row is the thesis's.",
+)
+say(record.provenance)
+
+# %% [markdown]
+# At loose and middling tolerances, a stopping rule gets ±10 % from under a tenth of the thesis's trials.
+# Subset simulation does *not* help there. With three screened lengths the uniform trials are hard to beat,
+# and it spends part of its samples on six events that turn out not to fail. Only at the tight tolerances,
+# with a failure or two in a million, does it give a narrower interval for fewer simulations. Its place is
+# where failures are that rare, the variables many, or their laws unbounded.
+#
+# It also needs a margin that falls towards failure. A verdict of pass or fail gives it nothing to follow, and
+# the second exercise shows a margin that leads it astray. And its tens of thousands of calls are too many for
+# a slow model: that is the task of [active learning](active_learning.ipynb).
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# How many calls does plain Monte Carlo need for a relative error of 10 % at $p_f = 10^{-9}$? How many does
+# subset simulation make with 20,000 points a level? Check the second with the margin $6 - u_1$.
+
+# %% [markdown] tags=["solution"]
+# Monte Carlo needs 100 failures, so $10^{11}$ calls. Subset simulation needs nine or ten levels. The first
+# costs 20,000 calls, and each later one 18,000, since the survivors are known already. Its cost grows with
+# the *logarithm* of $1/p_f$.
+
+# %% tags=["solution"]
+estimate = subset_simulation(Problem(standard, lambda u1, u2: 6 - u1), rng=rng)
+print(f"{estimate.pf:.2e} ± {estimate.error:.1e} from {estimate.calls:,} calls; the truth is {Phi(-6):.2e}")
+
+# %% [markdown]
+# ### Exercise 2
+#
+# A machine fails if $u_1 \ge 5$ or if $u_2 \ge 4.5$. The first margin is $5 - u_1$ and the second, in a much
+# smaller unit, is $1000 \, (4.5 - u_2)$. Estimate $p_f$ from their minimum as a single margin, and then from
+# the two as separate events. Explain the difference.
+
+# %% [markdown] tags=["solution"]
+# The minimum is the first margin almost everywhere, so the levels march along $u_1$. They meet the second
+# region only by accident, although it holds over nine tenths of the probability. Most runs come out far too
+# low, and their interval gives no warning, for it knows only what the chains have seen. Give each event its
+# own margin, and the units no longer matter.
+
+# %% tags=["solution"]
+print(f"truth     {Phi(-5) + Phi(-4.5):.2e}")
+for name, margin in [
+    ("minimum", lambda u1, u2: np.minimum(5 - u1, 1000 * (4.5 - u2))),
+    ("separate", lambda u1, u2: {"first": 5 - u1, "second": 1000 * (4.5 - u2)}),
+]:
+    repeats = [subset_simulation(Problem(standard, margin), n=2000, rng=rng).pf for _ in range(9)]
+    print(f"{name:9} {np.median(repeats):.2e}, the median of nine runs")
+
+# %% [markdown]
+# ### Exercise 3
+#
+# Measure the error of our own `subsets` on the hyperbolas, for steps of 0.1, 0.4 and 0.9. Why is there a
+# best step?
+
+# %% [markdown] tags=["solution"]
+# Small moves are nearly always accepted, but the chain hardly travels. Large ones fall back towards the
+# origin, out of the region, and are refused. Either way the ten points of a chain are nearly copies of one.
+
+# %% tags=["solution"]
+for step in (0.1, 0.4, 0.9):
+    repeats = [subsets(hyperbolas, 2, 2000, rng, step)[0] / true_pf for _ in range(40)]
+    print(f"step {step}: median error {np.median(np.abs(np.subtract(repeats, 1))):.0%}")
+
+# %% [markdown]
+# ### Exercise 4 (homework)
+#
+# Stack $d$ screened parts, each `Dimension(1, 0.1, sigmas=2, screened=True)`, and choose an upper limit so
+# that $p_f$ is near $10^{-5}$. For $d$ = 3, 6, 12 and 24, find the calls that uniform trials and subset
+# simulation each need for ±20 %. From which $d$ on does subset simulation win?

@@ -1,0 +1,403 @@
+# %% [markdown]
+# # A Taylor series in place of the simulation
+#
+# Tolerances are small, and over a small range a smooth function is almost a polynomial. So why simulate the
+# web cutter 200,000 times? Could we not simulate it a few times, and use a Taylor series for the rest?
+# [@arenbeck2007] considers this and rejects it. We shall see that his reason is sound, and that there is a
+# way round it.
+#
+# > **What you will learn**
+# >
+# > - how to build a linear or quadratic surrogate from a few runs of any simulation
+# > - how to choose the step of a finite difference, and how Richardson extrapolation helps
+# > - why the load at a fixed time step has no useful Taylor series
+# > - why the largest stress does, once the cut is located exactly
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+from itertools import combinations
+
+import numpy as np
+
+from tolerance import Problem, monte_carlo, multibody, webcutter
+from tolerance.reliability import fosm
+from tolerance_book import FAILED, GREY, INK, PALETTE, figure, say, show, table
+
+machine = webcutter.Machine()
+x0, mm = np.array(machine.nominal), 1e-3
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## The surrogate
+#
+# Let $y(x)$ be any one number that the simulation gives for the lengths $x$. Near the nominal lengths $x_0$,
+#
+# $$
+# y(x_0 + e) \approx y(x_0) + \nabla y \cdot e + \tfrac12 \, e^\top H e,
+# $$
+#
+# where $H$ is the matrix of second derivatives, the *Hessian*. Without the last term the surrogate is
+# *linear*, and with it *quadratic*.
+#
+# A simulation gives no derivatives, so we take differences. Write $y_\pm$ for the result when length $i$
+# moves by $\pm h$. The series gives
+#
+# $$
+# y_\pm = y_0 \pm h \, y' + \frac{h^2}{2} y'' \pm \frac{h^3}{6} y''' + \dots
+# $$
+#
+# Subtracting the two cancels the even terms, and adding them cancels the odd ones. A mixed derivative is a
+# difference of differences, from four runs in which lengths $i$ and $j$ both move:
+#
+# $$
+# \begin{aligned}
+# \frac{\partial y}{\partial x_i} &\approx \frac{y_+ - y_-}{2h}, \\
+# H_{ii} &\approx \frac{y_+ - 2 y_0 + y_-}{h^2}, \\
+# H_{ij} &\approx \frac{y_{++} - y_{+-} - y_{-+} + y_{--}}{4 h^2}.
+# \end{aligned}
+# $$
+#
+# So the linear surrogate costs $2d + 1$ runs, and the quadratic one $2d^2 + 1$. For three lengths that is 7
+# and 19. The same runs serve for all outputs at once.
+
+
+# %%
+def derivatives(model, x0, h):
+    """The value, gradient and Hessian of each output; the model maps rows of x to rows of outputs."""
+    steps, y0 = h * np.eye(len(x0)), model(x0[None])[0]
+    plus, minus = model(x0 + steps), model(x0 - steps)
+    hessian = np.zeros((len(x0), len(x0), *y0.shape))
+    hessian[np.diag_indices(len(x0))] = (plus - 2 * y0 + minus) / h**2
+    for i, j in combinations(range(len(x0)), 2):
+        a, b = steps[i], steps[j]
+        pp, pm, mp, nn = model(x0 + np.array([a + b, a - b, b - a, -a - b]))
+        hessian[i, j] = hessian[j, i] = (pp - pm - mp + nn) / (4 * h**2)
+    return y0, (plus - minus) / (2 * h), hessian
+
+
+def taylor(model, x0, h):
+    """A stand-in for the model, of order 1 or 2."""
+    y0, gradient, hessian = derivatives(model, x0, h)
+
+    def surrogate(x, order=2):
+        e = x - x0
+        bend = np.tensordot(e[:, :, None] * e[:, None, :], hessian) / 2 if order == 2 else 0
+        return y0 + e @ gradient + bend
+
+    return surrogate
+
+
+# %% [markdown]
+# A quadratic function must come back exactly, whatever the step.
+
+
+# %%
+def quadratic(x):
+    return (x @ [1, -2, 3] + 4) * (x @ [5, 1, -1])
+
+
+anywhere = rng.normal(size=(10, 3))
+assert np.allclose(taylor(quadratic, x0, 0.1)(anywhere), quadratic(anywhere))
+
+# %% [markdown]
+# ## The step, and Richardson extrapolation
+#
+# The first term that the central difference $D(h)$ fails to cancel is its *truncation error*:
+#
+# $$
+# D(h) = y' + \frac{h^2}{6} y''' + \dots
+# $$
+#
+# That calls for a small step. But each $y$ also carries a rounding error, which the first difference divides
+# by $h$, and the second by $h^2$. That calls for a large one.
+#
+# *Richardson extrapolation* eases the conflict. Halving the step leaves a quarter of the truncation error, so
+# in the combination
+#
+# $$
+# \frac{4 D(h/2) - D(h)}{3}
+# $$
+#
+# the $h^2$ term cancels, and the error is of order $h^4$. The same holds for second differences.
+#
+# We test this on an output whose derivatives we know. The blade BC of [the mechanism](mechanism.ipynb) has
+# the length $L = \sqrt{(0.8 - x_2)^2 + 0.6^2}$, and the clearance between the blades is a constant less $L$.
+# At $x_2 = 0.7$ m its slope is $0.1/L$, and its second derivative is $-0.36/L^3$.
+
+
+# %%
+def clearance(x2):
+    return webcutter.indices(np.column_stack(np.broadcast_arrays(x0[0], x2, x0[2]))).clearance
+
+
+steps = 0.032 / 2.0 ** np.arange(23)
+plus, middle, minus = clearance(x0[1] + steps), clearance(x0[1]), clearance(x0[1] - steps)
+length = np.hypot(0.1, 0.6)
+errors = {}
+for name, difference, exact in [
+    ("first derivative", (plus - minus) / (2 * steps), 0.1 / length),
+    ("second derivative", (plus - 2 * middle + minus) / steps**2, -0.36 / length**3),
+]:
+    richardson = (4 * difference[1:] - difference[:-1]) / 3
+    errors[name] = np.abs(np.array([difference[:-1], richardson]) / exact - 1)
+    assert np.allclose(errors[name][:, 0] / errors[name][:, 1], [4, 16], rtol=0.05)  # orders h² and h⁴
+
+# %% tags=["hide-input"]
+fig, axes = figure(1, 2, height=3, sharey=True)
+for ax, (name, (central, extrapolated)) in zip(axes, errors.items(), strict=True):
+    ax.loglog(steps[:-1] / mm, central.clip(1e-16), "o-", ms=3, label="central difference")
+    ax.loglog(steps[:-1] / mm, extrapolated.clip(1e-16), "s--", ms=3, label="with Richardson")
+    ax.set(title=name, xlabel="step $h$ (mm)", ylim=(1e-15, 10))
+axes[0].set(ylabel="relative error")
+axes[0].legend()
+show(
+    fig,
+    "taylor-step",
+    "Large steps suffer from truncation, and small ones from rounding, which hits the second derivative much "
+    "harder. Extrapolation gains several digits at large steps, and nothing at small ones.",
+    alt="Two logarithmic plots of error against step, each with two V-shaped curves.",
+)
+
+# %% [markdown]
+# For a smooth output, a step about as large as the tolerances does well. We use 0.5 mm from here on.
+#
+# ## The thesis's objection
+#
+# The thesis would expand *everything* that the simulation gives, each quantity at each time step, and then
+# look for failures in the predicted histories. Let us try it on the [stress](loads.ipynb) in the rocker,
+# which is the beam that breaks.
+
+# %%
+cutter = webcutter.model()
+rocker = multibody.beam_stress(cutter.mechanism, cutter.beams[2])
+simulation = multibody.Simulation(cutter.mechanism, {"stress": rocker})
+
+
+def simulate(x):
+    return simulation.run(machine.times, machine.parameters(x1=x[:, 0], x2=x[:, 1], x3=x[:, 2]), history=True)
+
+
+def history(x):
+    return simulate(x).history["stress"]
+
+
+nominal = history(x0[None])[0]
+after_cut = np.argmin(np.diff(nominal)) + 1  # the time step just after the stress drops most
+
+shift = np.linspace(-4, 4, 321)  # mm
+line = x0 + np.outer(shift, [0, mm, 0])  # only the coupler changes
+along_line = simulate(line)
+predicted_history = taylor(history, x0, 0.5 * mm)
+
+# %% tags=["hide-input"]
+fig, (left, right) = figure(1, 2, height=3.1, sharey=True)
+near = slice(after_cut - 15, after_cut + 6)
+left.plot(machine.times[near], nominal[near] / 1e6, "o-", ms=4, color=INK, lw=1, label="nominal")
+longer = history(x0[None] + [0, 2 * mm, 0])[0]
+left.plot(machine.times[near], longer[near] / 1e6, "s--", ms=3, color=PALETTE[2], lw=1, label="$x_2$ + 2 mm")
+left.axvline(machine.times[after_cut], color=GREY, lw=0.8, zorder=0)
+left.set(xlabel=r"time $\tau$ (s)", ylabel="stress in the rocker (MPa)", ylim=(-20, 170))
+at_step = along_line.history["stress"][:, after_cut]
+right.plot(shift, at_step / 1e6, color=INK, label="simulation")
+right.plot(shift, predicted_history(line)[:, after_cut] / 1e6, "--", label="series, $h$ = 0.5 mm")
+right.plot(shift, taylor(history, x0, 2 * mm)(line)[:, after_cut] / 1e6, ":", label="series, $h$ = 2 mm")
+right.set(xlabel="change of $x_2$ (mm)")
+for ax in (left, right):
+    ax.legend(loc="upper left")
+show(
+    fig,
+    "taylor-jump",
+    f"Left: a longer coupler delays the cut. Right: so the stress at the marked time step, "
+    f"{machine.times[after_cut]:.3f} s, jumps by {np.abs(np.diff(at_step)).max() / 1e6:.0f} MPa as the "
+    "coupler grows. A series with a small step misses the jump, and one with a large step is ruined by it.",
+    alt="Two square pulses, one slightly later than the other. Beside them a step function, a flat line "
+    "and a dotted parabola that both miss it.",
+)
+
+# %% [markdown]
+# The cutting force switches on and off at once, and the moment at which it does depends on the lengths. At a
+# fixed time step the machine is either cutting or not. No polynomial can follow that, and no choice of $h$
+# helps. The thesis is right: these histories have no useful Taylor series.
+#
+# ## The largest stress
+#
+# But a beam does not care *when* its stress is largest. All that we need is how large it gets. Is that number
+# smooth?
+#
+# It depends on how we find it. The stress in the rocker is still rising when the cut ends. The last time step
+# inside the cut falls anywhere from 0 to 5 ms before that moment, and misses the peak by a varying amount.
+# Our simulation also solves for the moment itself, between the steps. That moment moves smoothly with the
+# lengths, and so does the stress there.
+
+
+# %%
+def largest(x):
+    return webcutter.indices(x).stress
+
+
+predicted_largest = taylor(largest, x0, 0.5 * mm)
+on_grid, located = along_line.history["stress"].max(axis=1), along_line.highest["stress"]
+
+# %% tags=["hide-input"]
+fig, ax = figure()
+base, limit = largest(x0[None])[0, 2], machine.rocker_stress_limit
+ax.axhline((limit - base) / 1e3, color=FAILED, lw=1)
+ax.text(-4, (limit - base) / 1e3 + 0.3, "limit", color=FAILED)
+ax.plot(shift, (located - base) / 1e3, color=INK, label="cut located exactly")
+ax.plot(
+    shift[::20], (predicted_largest(line[::20])[:, 2] - base) / 1e3, "o", ms=5, label="its quadratic series"
+)
+ax.plot(shift, (on_grid - base) / 1e3, color=PALETTE[1], lw=1.2, label="time steps only")
+ax.set(xlabel="change of $x_2$ (mm)", ylabel="largest stress, less nominal (kPa)", ylim=(-12, 7))
+ax.legend(loc="lower right")
+show(
+    fig,
+    "taylor-sawtooth",
+    "The largest stress in the rocker. Over the time steps alone it is a sawtooth, whose slope even has the "
+    "wrong sign. With the end of the cut located exactly it is smooth, and the series lies on it.",
+    alt="A nearly straight rising line with dots on it, and a sawtooth below that touches it at its tips.",
+)
+
+# %% [markdown]
+# The teeth are tiny beside a stress of 115 MPa, but they are as large as the whole effect of the tolerances.
+#
+# One line through the nominal point proves little. We now test the series of all five beams at random points
+# of the box in which the thesis trains its [classifier](classifier.ipynb): ±5 mm for the crank, and ±10 mm
+# for the other two lengths.
+
+# %%
+box = x0 + mm * np.array([5, 10, 10]) * rng.uniform(-1, 1, (500 if quick else 2000, 3))
+truth = largest(box)
+worst = {order: np.abs(predicted_largest(box, order) - truth).max(axis=0) for order in (1, 2)}
+spread = np.ptp(truth, axis=0)
+assert worst[2][2] < 0.02 * spread[2]
+
+# %% tags=["hide-input"]
+table(
+    ["Beam", "Range of its stress (Pa)", "Linear: worst error (Pa)", "Quadratic: worst error (Pa)"],
+    [
+        [beam.name, *map(round, values)]
+        for beam, *values in zip(cutter.beams, spread, worst[1], worst[2], strict=True)
+    ],
+)
+
+# %% [markdown]
+# Even in the corners of this wide box, the quadratic series follows the rocker's stress to about 1 % of its
+# range. What is left is mainly the cubic term, so in a box a third as wide it is about 27 times smaller.
+#
+# ## The failure probability from 19 runs
+#
+# At the thesis's trial tolerances of 1, 2 and 4 mm, only the rocker ever fails. We judge the same random
+# geometries in five ways, and take the simulation with the located cut as the truth.
+
+# %%
+x = webcutter.problem((1 * mm, 2 * mm, 4 * mm)).sample(5000 if quick else 20_000, rng)
+motion, limit = simulate(x), machine.rocker_stress_limit
+verdicts = {
+    "simulation, cut located": motion.highest["stress"] >= limit,
+    "quadratic series of the largest stress": predicted_largest(x)[:, 2] >= limit,
+    "linear series of the largest stress": predicted_largest(x, order=1)[:, 2] >= limit,
+    "simulation, time steps only": motion.history["stress"].max(axis=1) >= limit,
+    "quadratic series of each time step": predicted_history(x).max(axis=1) >= limit,
+}
+failed = verdicts["simulation, cut located"]
+assert np.sum(verdicts["quadratic series of the largest stress"] != failed) <= 3
+
+# %% tags=["hide-input"]
+table(
+    ["Judge", "Failures", "Missed", "False alarms"],
+    [[name, v.sum(), (failed & ~v).sum(), (v & ~failed).sum()] for name, v in verdicts.items()],
+    label="taylor-verdicts",
+    caption=f"Five verdicts on the same {len(x):,} geometries.",
+)
+
+# %% [markdown]
+# The series of each time step is useless, as the thesis said. The linear series errs by little, but the tail
+# is steep, and that is enough for many false alarms. The quadratic series is all but perfect, and a trial now
+# costs a few multiplications. It can stand in a `Problem` like any other function.
+
+
+# %%
+def surrogate_margin(x1, x2, x3):
+    return limit - predicted_largest(np.column_stack([x1, x2, x3]))[:, 2]
+
+
+cheap = Problem(webcutter.problem((1 * mm, 2 * mm, 4 * mm)).variables, surrogate_margin)
+estimate = monte_carlo(cheap, 200_000 if quick else 1_000_000, rng=rng)
+
+# %% tags=["remove-input"]
+say(
+    f"With {estimate.calls:,} trials it gives $p_f$ = {100 * estimate.pf:.3f} % ± "
+    f"{100 * estimate.error:.3f} %, or $\\beta$ = {estimate.beta:.2f}. The error is that of sampling alone."
+)
+
+# %% [markdown]
+# > **Where we differ**
+# >
+# > The thesis concludes that a Taylor series cannot be used for the web cutter. That holds for the histories
+# > that it meant to expand. In our reconstruction, a series of the largest stress works very well.
+#
+# We were lucky in one respect. A largest value is smooth only while it stays in one place. If the peak passes
+# from one cut to the other, or from one end of a beam to the other, it gets a corner, and a series built at
+# the nominal point gives no warning. The series also needs a model that gives numbers. The thesis wants a
+# method that needs nothing but pass or fail, and that is the subject of the [next chapter](classifier.ipynb).
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# How many runs does the quadratic surrogate need for 3, 13 and 30 dimensions? How many coefficients does it
+# have? Where does the thesis's budget of 1,600 simulations run out?
+
+# %% [markdown] tags=["solution"]
+# It needs $2d^2 + 1$ runs: 19, 339 and 1,801. So 1,600 runs reach to $d = 28$. A quadratic has only
+# $(d + 1)(d + 2)/2$ coefficients: 10, 105 and 496. The spare runs buy the symmetry that cancels the errors of
+# odd order.
+
+# %% [markdown]
+# ### Exercise 2
+#
+# The [root sum of squares](propagation.ipynb) of the slopes times the standard deviations gives the scatter
+# of the rocker's stress. Compute it, and from it the index of [FOSM](design_point.ipynb). Why is that index
+# too low?
+
+# %% [markdown] tags=["solution"]
+# The stress is nearly linear, so the slopes are not at fault. FOSM takes the margin to be normal, but
+# screened parts have no tails. It counts failures that the inspection has already scrapped.
+
+# %% tags=["solution"]
+value, gradient, _ = derivatives(largest, x0, 0.5 * mm)
+scatter = np.linalg.norm(gradient[:, 2] * [law.std for law in cheap.laws])
+assert np.isclose((limit - value[2]) / scatter, fosm(cheap).beta, rtol=1e-3)
+print(f"scatter {scatter:.0f} Pa, β = {fosm(cheap).beta:.2f} by FOSM and {estimate.beta:.2f} by sampling")
+
+# %% [markdown]
+# ### Exercise 3
+#
+# Build the series of the smallest gap between the edges, and compare it with the simulation as $x_2$ changes
+# by up to 10 mm. Where does it fail, and why? Does that change any verdict?
+
+# %% [markdown] tags=["solution"]
+# The edges pass each other at the distance $|BD - BC|$. A short coupler makes BC the longer blade, and the
+# gap has a corner where the two are equal. The series runs straight on, to a negative gap. No verdict
+# changes, because beyond the corner the blades strike, and the machine has failed anyway. The signed
+# clearance is smooth: where there is a choice, expand a signed quantity.
+
+# %% tags=["solution"]
+change = np.array([-10, -7, -4, 0, 10])
+x = x0 + np.outer(change, [0, mm, 0])
+gap = taylor(lambda x: webcutter.indices(x).gap, x0, 0.5 * mm)
+table(
+    ["Change of $x_2$ (mm)", "Gap (mm)", "Series (mm)"],
+    zip(change, webcutter.indices(x).gap / mm, gap(x) / mm, strict=True),
+)
+
+# %% [markdown]
+# ### Exercise 4 (homework)
+#
+# Real simulations are less exact than ours. Add normal noise of 1, 10 and 100 Pa to `largest`, and find the
+# best step $h$ for each, judged by the worst error in the box. When is the linear surrogate the better one?
+# Does Richardson extrapolation help? Does a least-squares fit of a quadratic to 19 runs spread over the box?
