@@ -133,6 +133,7 @@ def test_coefficients_and_processes(read):
     [
         ("a,1,0.1 //  // a,2,0.1", "row 4 .*repeated from row 2"),
         ("a,,0.1", "row 2 .*nominal is missing"),
+        ("m,, // a,1,0.1", "row 2 .*nominal is missing"),
         (",1,0.1", "row 2: the name is missing"),
         ("a,1,", "row 2 .*tolerance is missing"),
         ("a,1,-0.1", "row 2 .*negative"),

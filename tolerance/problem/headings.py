@@ -122,7 +122,7 @@ def _continues(top: list[str], below: list[str]) -> bool:
     if sum(map(bool, top)) < 2 or any(re.search(r"\d", cell) for cell in below):
         return False
     return any(
-        (meaning := _meaning(joined)) and meaning[0] != "unit" and joined not in (upper, lower)
+        (meaning := _meaning(joined)) and meaning[0] not in ("name", "unit") and joined not in (upper, lower)
         for joined, upper, lower in zip(_joined(top, below), top + [""] * len(below), below, strict=False)
     )
 
