@@ -40,7 +40,6 @@ parts:
     chapters:
       - file: notebooks/own_parts
       - file: notebooks/slow_models
-      - file: notebooks/slow_models
       - file: notebooks/slider_crank
   - caption: Beyond the thesis
     numbered: 1
