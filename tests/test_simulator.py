@@ -153,14 +153,14 @@ def test_every_method_agrees_with_arrays_and_resumes_from_a_torn_log(name, log):
 
 
 def test_a_later_study_pays_less_and_replays_the_same(log):
-    def study(tolerance):
+    def study(tolerance, log=log):
         problem = Problem(PARTS, Simulator(gap, log=log), limits=(0.1, None))
         result = active_learning(problem.with_tolerances({"a": tolerance}), max_calls=40, rng=0)
         assert result.beta == pytest.approx(0.3 / math.hypot(tolerance, 0.06), rel=0.01)
         return result.pf, problem.function.calls
 
     first, second = study(0.1), study(0.08)
-    assert second[1] < first[1] / 2
+    assert second[1] < study(0.08, log=None)[1]
     assert [study(0.1), study(0.08)] == [(first[0], 0), (second[0], 0)]
 
 
