@@ -16,7 +16,9 @@ def draw_classes(ax: Axes, x: np.ndarray, safe: np.ndarray, *, size: float = 18)
 
 def ring(ax: Axes, x: np.ndarray, *, size: float = 80) -> None:
     """Circle the support vectors."""
-    ax.scatter(*x.T, s=size, facecolors="none", edgecolors=INK, linewidths=0.7, label="support vector", zorder=4)
+    ax.scatter(
+        *x.T, s=size, facecolors="none", edgecolors=INK, linewidths=0.7, label="support vector", zorder=4
+    )
 
 
 def draw_decision(ax: Axes, decision: Callable[[np.ndarray], np.ndarray], *, margin: bool = True) -> None:

@@ -51,7 +51,7 @@ def margin_method(
     """Train a classifier by calling the model only at candidates inside its margin.
 
     Each step labels the unused candidate of smallest ``abs(f)`` and fits again, until none is below 1.
-    It never explores, so it can miss a separate failure region; ``active_learning`` looks for them.
+    It can miss a separate failure region without warning; ``active_learning`` looks for those.
 
     Parameters
     ----------

@@ -1,0 +1,327 @@
+# %% [markdown]
+# # Regression in a tube
+#
+# A classifier says whether one assembly works. To choose tolerances we need a number as well: the reliability
+# index $\beta$ that each tolerance gives. Monte Carlo tells us $\beta$ only at the tolerances we try, and
+# with noise. How do we draw a smooth curve through such points without drawing the noise too?
+#
+# > **What you will learn**
+# >
+# > - four ways to charge for a miss, and why one of them ignores small misses
+# > - how support vector regression (SVR) trades flatness against error
+# > - its dual, solved as a plain quadratic program
+# > - what overfitting looks like, and how cross-validation prevents it
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+import numpy as np
+from scipy import stats
+from scipy.optimize import LinearConstraint, minimize
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.svm import SVR
+
+from tolerance import Dimension, Problem, monte_carlo
+from tolerance_book import GREY, INK, PALETTE, figure, say, show, table
+
+# %% [markdown]
+# ## A noisy curve with a known answer
+#
+# A pin works if its diameter is within 0.1 mm of 10 mm. It is made to a tolerance $t$, with standard
+# deviation $t/3$, so $p_f = 2\,\Phi(-0.3/t)$ and we know $\beta$ exactly. We pretend that we do not, and
+# estimate it from 300 trials at each of 25 tolerances. The regression's input $x$ is the tolerance, scaled to
+# $[0, 1]$.
+
+# %%
+rng = np.random.default_rng(seed)
+pin = Problem({"d": Dimension(10, 0.3)}, lambda d: d, limits=(9.9, 10.1))
+
+
+def tolerance_of(x):
+    return 0.15 + 0.45 * x[:, 0]  # mm
+
+
+def exact_beta(x):
+    return stats.norm.isf(2 * stats.norm.cdf(-0.3 / tolerance_of(x)))
+
+
+def measured_beta(x):
+    return np.array([monte_carlo(pin.with_tolerances({"d": t}), 300, rng=rng).beta for t in tolerance_of(x)])
+
+
+x = np.linspace(0, 1, 25)[:, None]
+y = measured_beta(x)
+
+# %% [markdown]
+# ## What a miss costs
+#
+# A fit $f$ misses point $i$ by the *residual* $r = y_i - f(x_i)$. A *loss* puts a price on that:
+#
+# | Loss | Price of a residual $r$ |
+# | --- | --- |
+# | Quadratic | $r^2$ |
+# | Absolute | $\lvert r \rvert$ |
+# | Huber | $r^2/2$ up to $\lvert r \rvert = 1$, then $\lvert r \rvert - 1/2$ |
+# | ε-insensitive | $\max(0, \lvert r \rvert - \varepsilon)$ |
+#
+# The quadratic loss is least squares, where one wild point can outweigh all the rest. The others grow only
+# linearly. The last also forgives any miss below $\varepsilon$.
+
+# %% tags=["hide-input"]
+GREEN, ORANGE, PURPLE = PALETTE[:3]
+r = np.linspace(-2, 2, 401)
+fig, ax = figure(height=3.0)
+ax.plot(r, r**2, color=GREY, linestyle=":", label="quadratic")
+ax.plot(r, abs(r), color=PURPLE, linestyle="--", label="absolute")
+ax.plot(r, np.where(abs(r) < 1, r**2 / 2, abs(r) - 0.5), color=ORANGE, linestyle="-.", label="Huber")
+ax.plot(r, np.maximum(0, abs(r) - 0.7), color=GREEN, label="ε-insensitive, ε = 0.7")
+ax.set(xlabel="residual $r$", ylabel="loss", ylim=(-0.08, 2.3))
+ax.legend(loc="upper center")
+show(
+    fig,
+    "arenbeck-fig-2-21",
+    "Four losses. Only the ε-insensitive one has a flat floor, on which a point pulls the fit neither way.",
+    alt="A parabola, a V, a rounded V and a V with a flat bottom, all centred on zero.",
+)
+
+# %% [markdown]
+# ## The flattest line that fits
+#
+# Start with a line, $f(x) = w^\top x + b$, and lay a *tube* of half-width $\varepsilon$ around it. Points in
+# the tube are free. A point above it pays for its overshoot $\xi_i$, and a point below for $\xi_i^*$. Among
+# lines that pay alike we prefer the flattest, since it reacts least to a change of input:
+#
+# $$
+# \begin{aligned}
+# \text{minimise}\quad & \tfrac{1}{2} \lVert w \rVert^2 + C \sum_i (\xi_i + \xi_i^*) \\
+# \text{subject to}\quad & y_i - f(x_i) \le \varepsilon + \xi_i \\
+# & f(x_i) - y_i \le \varepsilon + \xi_i^* \\
+# & \xi_i \ge 0, \quad \xi_i^* \ge 0.
+# \end{aligned}
+# $$
+#
+# As for [the classifier](support_vectors.ipynb), $C$ says how much errors weigh against $\lVert w \rVert$.
+
+# %%
+epsilon = 0.15
+lines = [SVR(kernel="linear", C=C, epsilon=epsilon).fit(x, y) for C in (100, 0.25)]
+
+# %% tags=["hide-input"]
+fine = np.linspace(0, 1, 301)[:, None]
+LABELS = {"xlabel": "tolerance $t$ (mm)", "ylabel": "reliability index β"}
+
+
+def draw_tube(ax, model):
+    middle, held = model.predict(fine), np.isin(np.arange(len(x)), model.support_)
+    t = tolerance_of(fine)
+    ax.fill_between(t, middle - model.epsilon, middle + model.epsilon, color=ORANGE, alpha=0.2, linewidth=0)
+    ax.plot(t, middle, color=ORANGE)
+    ax.plot(tolerance_of(x)[~held], y[~held], "o", color=GREEN, markersize=4, label="inside the tube")
+    ax.plot(tolerance_of(x)[held], y[held], "s", color=PURPLE, markersize=4, label="support vector")
+    ax.set(**LABELS)
+
+
+fig, axes = figure(1, 2, height=3.0, sharey=True)
+for ax, line in zip(axes, lines, strict=True):
+    draw_tube(ax, line)
+    ax.set_title(f"C = {line.C}")
+    ax.label_outer()
+axes[0].legend()
+show(
+    fig,
+    "arenbeck-fig-2-23",
+    f"A line and its tube. With the large C the slope is {lines[0].coef_.item():.2f} for a unit of x. The "
+    f"small C flattens it to {lines[1].coef_.item():.2f}, and leaves more error outside the tube.",
+    alt="Two panels of the same falling points with a straight band through them; the right band is flatter.",
+)
+
+# %% [markdown]
+# ## The dual
+#
+# Give the upper wall of each point a multiplier $\alpha_i$, and the lower wall $\alpha_i^*$. Write
+# $c_i = \alpha_i - \alpha_i^*$. As before, we set the derivatives of the Lagrange function to zero. The one
+# for $w$ gives $w = \sum_i c_i x_i$, the one for $b$ gives $\sum_i c_i = 0$, and those for the slacks cap the
+# multipliers at $C$. Only inner products of points are left, so we may put a kernel in their place:
+#
+# $$
+# \begin{aligned}
+# \text{maximise}\quad & \sum_i y_i c_i - \varepsilon \sum_i (\alpha_i + \alpha_i^*) \\
+# & - \tfrac{1}{2} \sum_{i,j} c_i c_j\, k(x_i, x_j) \\
+# \text{subject to}\quad & \sum_i c_i = 0, \quad 0 \le \alpha_i, \alpha_i^* \le C.
+# \end{aligned}
+# $$
+#
+# The fit is $f(x) = \sum_i c_i\, k(x_i, x) + b$. A point inside the tube touches neither wall, so by
+# complementary slackness its $c_i$ is zero and it drops out of the sum. That is the reward of the flat floor:
+# with any of the other losses, nearly every point would stay. A point with $0 < \lvert c_i \rvert < C$ lies
+# exactly on a wall, which fixes $b$.
+
+# %%
+C, gamma, epsilon = 10.0, 2.0, 0.1
+gram = rbf_kernel(x, gamma=gamma)
+difference = np.hstack([np.eye(len(x)), -np.eye(len(x))])  # c = difference @ (alpha, alpha*)
+H, gain = difference.T @ gram @ difference, y @ difference - epsilon
+
+multipliers = minimize(
+    lambda alpha: alpha @ H @ alpha / 2 - gain @ alpha,
+    np.zeros(2 * len(x)),
+    jac=lambda alpha: H @ alpha - gain,
+    method="SLSQP",
+    bounds=[(0, C)] * (2 * len(x)),
+    constraints=LinearConstraint(difference.sum(axis=0), 0, 0),
+    options={"ftol": 1e-14, "maxiter": 1000},
+).x
+c = difference @ multipliers
+on_wall = (abs(c) > 1e-5) & (abs(c) < C - 1e-5)
+b = np.mean((y - epsilon * np.sign(c) - gram @ c)[on_wall])
+ours = rbf_kernel(fine, x, gamma=gamma) @ c + b
+
+theirs = SVR(C=C, gamma=gamma, epsilon=epsilon, tol=1e-9).fit(x, y)
+gap = abs(ours - theirs.predict(fine)).max()
+assert gap < 1e-4
+assert np.array_equal(np.flatnonzero(abs(c) > 1e-5), np.sort(theirs.support_))
+
+# %% tags=["remove-input"]
+say(
+    f"Our quadratic program and scikit-learn keep the same {len(theirs.support_)} of the {len(x)} points, "
+    f"and their curves differ by {gap:.0e} at most."
+)
+
+# %% tags=["hide-input"]
+fig, ax = figure(height=3.0)
+draw_tube(ax, theirs)
+ax.plot(tolerance_of(fine), exact_beta(fine), color=INK, linestyle="--", linewidth=1, label="exact")
+ax.legend()
+show(
+    fig,
+    "tube-kernel",
+    "With a Gaussian kernel the tube bends. The points on its walls and outside it carry the whole curve.",
+    alt="A curved band through falling points, with the exact curve dashed inside it.",
+)
+
+# %% [markdown]
+# ## Overfitting
+#
+# With narrow bumps, a large $C$ and almost no tube, the curve can pass through every point. It then has
+# learnt the noise. Fresh points from the same process show it up.
+
+# %%
+wiggly = SVR(C=1000, gamma=1500, epsilon=0.001).fit(x, y)
+x_test = rng.random((40, 1))
+y_test = measured_beta(x_test)
+
+
+def rms(residuals):
+    return float(np.sqrt(np.mean(residuals**2)))
+
+
+# %% tags=["hide-input"]
+fig, ax = figure(height=3.0)
+ax.plot(tolerance_of(fine), wiggly.predict(fine), color=ORANGE, label="fit")
+ax.plot(tolerance_of(x), y, "o", color=GREEN, markersize=4, label="training points")
+ax.plot(tolerance_of(x_test), y_test, "^", color=PURPLE, markersize=4, label="fresh points")
+ax.set(**LABELS)
+ax.legend()
+show(
+    fig,
+    "arenbeck-fig-2-22",
+    f"An overfitted regression. Its root-mean-square error is {rms(wiggly.predict(x) - y):.3f} on the points "
+    f"it was trained on, and {rms(wiggly.predict(x_test) - y_test):.3f} on fresh ones.",
+    alt="A wiggling curve that passes through every dot and misses the triangles between them.",
+)
+
+# %% [markdown]
+# ## Cross-validation
+#
+# So the training error cannot choose $\gamma$. Fresh points could, but they cost more trials.
+# *Cross-validation* makes them from the points we have. Deal the points into five groups, train on four, and
+# measure the error on the fifth. Do that five times, so that each point is held out once.
+
+# %%
+gammas = 2.0 ** np.arange(-8, 12, 2 if quick else 1)
+folds = KFold(5, shuffle=True, random_state=seed)
+models = [SVR(C=10, gamma=gamma, epsilon=0.02).fit(x, y) for gamma in gammas]
+
+held_out = [
+    np.sqrt(-cross_val_score(m, x, y, cv=folds, scoring="neg_mean_squared_error").mean()) for m in models
+]
+training = [rms(model.predict(x) - y) for model in models]
+true_error = [rms(model.predict(fine) - exact_beta(fine)) for model in models]
+
+chosen, tempting = np.argmin(held_out), np.argmin(training)
+assert true_error[chosen] < rms(wiggly.predict(fine) - exact_beta(fine))
+
+# %% tags=["hide-input"]
+fig, ax = figure(height=3.0)
+ax.loglog(gammas, training, "o-", color=GREEN, markersize=3, label="on the training points")
+ax.loglog(gammas, held_out, "^-", color=PURPLE, markersize=3, label="on held-out points")
+ax.loglog(gammas, true_error, color=INK, linestyle="--", label="against the exact curve")
+ax.axvline(gammas[chosen], color=GREY, linewidth=0.8)
+ax.set(xlabel="kernel parameter γ", ylabel="root-mean-square error of β")
+ax.minorticks_off()
+ax.set_yticks([0.02, 0.05, 0.1, 0.2, 0.5], ["0.02", "0.05", "0.1", "0.2", "0.5"])
+ax.legend(loc="lower left")
+show(
+    fig,
+    "tube-validation",
+    "The training error falls as the bumps narrow, down to ε. The held-out error turns up again, as the true "
+    "error does. The vertical line is the choice of cross-validation.",
+    alt="Three error curves against gamma on logarithmic axes: one falls, and two are U-shaped.",
+)
+
+# %% tags=["remove-input"]
+table(
+    ["γ chosen by", "γ", "Error against the exact curve"],
+    [
+        [name, f"{gammas[k]:.3g}", f"{true_error[k]:.3f}"]
+        for name, k in [("the training error", tempting), ("cross-validation", chosen)]
+    ],
+)
+say(
+    f"For comparison, the measured points themselves are off by {rms(y - exact_beta(x)):.3f}. A good fit can "
+    "beat its own data, because it averages the noise of neighbours. The [web cutter's regression]"
+    "(regression.ipynb) does the same with three tolerances, and searches C and ε along with γ."
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# ### Exercise 1
+#
+# What does the fit look like when the tube is wide enough to hold a level line through all the points? How
+# many support vectors does it have?
+
+# %% [markdown] tags=["solution"]
+# No point pays, so the flattest fit wins: $w = 0$. The fit is a constant, with no support vectors at all.
+
+# %% tags=["solution"]
+wide = SVR(C=10, gamma=2, epsilon=np.ptp(y)).fit(x, y)
+print(f"{len(wide.support_)} support vectors; the fit varies by {np.ptp(wide.predict(fine)):.1f}")
+
+# %% [markdown]
+# ### Exercise 2
+#
+# Spoil the middle point by adding 5 to it, and then by adding 50. How far does the line of `lines[0]` move
+# each time? Compare least squares (`np.polyfit`), and explain the difference with the multipliers.
+
+# %% [markdown] tags=["solution"]
+# A point outside the tube has $\lvert c_i \rvert = C$, however far out it lies. Its pull is capped, so 50
+# does no more harm than 5. In least squares the pull grows with the residual.
+
+# %% tags=["solution"]
+for blunder in (5, 50):
+    spoilt = y + blunder * (np.arange(len(y)) == len(y) // 2)
+    tube_line = SVR(kernel="linear", C=100, epsilon=0.15).fit(x, spoilt)
+    tube_shift = abs(tube_line.predict(x) - lines[0].predict(x)).max()
+    squares_shift = abs(np.polyval(np.polyfit(x[:, 0], spoilt - y, 1), x[:, 0])).max()
+    print(f"adding {blunder}: the tube moves by {tube_shift:.3f}, least squares by {squares_shift:.3f}")
+
+# %% [markdown]
+# ### Exercise 3 (homework)
+#
+# Vary $\varepsilon$ from 0.001 to 0.5, and choose $\gamma$ by cross-validation each time. Plot the number of
+# support vectors and the error against the exact curve. Repeat with 3,000 trials for each point. How does the
+# best $\varepsilon$ follow the noise?
