@@ -8,19 +8,20 @@ import numpy as np
 from numpy import abs, cos, exp, maximum, minimum, pi, sin, sqrt, where
 from scipy import stats
 
+from tolerance import Problem
+from tolerance.variables import from_moments
+
 
 def normal(mean=0.0, std=1.0):
     return stats.norm(mean, std)
 
 
 def lognormal(mean, std):
-    spread = 1 + (std / mean) ** 2
-    return stats.lognorm(sqrt(np.log(spread)), scale=mean / sqrt(spread))
+    return from_moments("lognormal", mean, std=std)
 
 
 def gumbel(mean, std):
-    scale = std * sqrt(6) / pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+    return from_moments("gumbel", mean, std=std)
 
 
 def rp38(a, b, c, d, e, f, g):
@@ -88,6 +89,7 @@ DEVELOPMENT = {
         [normal()] * 6,
         lambda *u: minimum(3 - sum(u) / sqrt(6), 5 * (3.2 - (u[0] - u[1]) / sqrt(2))),
     ),
+    "sixteen_faces": ([normal()] * 8, lambda *u: 4 - np.max(abs(u), axis=0)),
 }
 
 # These were first run once the constants were fixed.
@@ -123,6 +125,7 @@ REFERENCES = {
     "RP110": 3.1680e-05,  # ± 0.01 %
     "rastrigin": 7.2983e-02,  # ± 0.01 %
     "masked_6d": 2.0350e-03,  # ± 0.09 %
+    "sixteen_faces": 1 - (1 - 2 * stats.norm.sf(4)) ** 8,
     "RP35": 3.4787e-03,  # ± 0.03 %
     "RP38": 8.0536e-03,  # ± 0.04 %
     "RP75": 9.8194e-03,  # ± 0.03 %
@@ -133,6 +136,11 @@ REFERENCES = {
     "parallel_5d": 2.1293e-04,  # ± 0.12 %
     "step": 7.0865e-03,  # ± 0.04 %
 }
+
+
+def problem(name):
+    laws, margin = (DEVELOPMENT | HELD_OUT)[name]
+    return Problem({f"x{i}": law for i, law in enumerate(laws)}, lambda **x: margin(*x.values()))
 
 
 def reference(laws, margin, rng):

@@ -115,26 +115,31 @@ def test_the_unit_of_a_margin_changes_nothing():
     assert plain.events == pytest.approx({"a": ndtr(-2.5), "b": ndtr(np.log(0.1))}, rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("problem", "pf"),
-    [
-        (Problem(ONE, lambda a: a), 0.5),
-        (Problem(ONE, lambda a: a - 2), ndtr(2)),
-        (Problem(ONE, lambda a: a, limits=(-2, 3)), ndtr(-2) + ndtr(-3)),
-        (Problem(ONE, lambda a: np.maximum(a, 0), limits=(0, 2)), ndtr(-2)),
-        (Problem(ONE, lambda a: np.maximum(2 - a, 0)), ndtr(-2)),
-        (Problem(ONE, lambda a: np.where(a < -1, np.inf, 2 - a)), ndtr(-2)),
-        (Problem(ONE, lambda a: np.where(a < -2, -np.inf, 2 - a)), 2 * ndtr(-2)),
-        (Problem(ONE, lambda a: np.where(a > 2, -1.0, 1.0)), ndtr(-2)),
-        (Problem(ONE, lambda a: {"a": 2 - a, "idle": np.full_like(a, 7)}), ndtr(-2)),
-        (Problem(ONE | {"c": 3, "d": Dimension(1, 0)}, lambda a, c, d: c - d - a), ndtr(-2)),
-        (Problem(TWO, lambda a, b: 5 - a - b, correlation={("a", "b"): 0.5}), ndtr(-5 / np.sqrt(3))),
-        (Problem({"a": stats.lognorm(1)}, lambda a: a - 0.02), ndtr(np.log(0.02))),
-        (Problem({"a": stats.cauchy()}, lambda a: 30 - a), stats.cauchy.sf(30)),
-        (Problem(dict.fromkeys("ab", Dimension(0, 1, shape="uniform")), lambda a, b: 1.9 - a - b), 0.01 / 8),
-    ],
-    ids="half mostly limits clipped plateau +inf -inf step idle constants correlated lognormal cauchy corner".split(),
-)
+CLOSED_FORMS = {
+    "half": (Problem(ONE, lambda a: a), 0.5),
+    "mostly": (Problem(ONE, lambda a: a - 2), ndtr(2)),
+    "limits": (Problem(ONE, lambda a: a, limits=(-2, 3)), ndtr(-2) + ndtr(-3)),
+    "clipped": (Problem(ONE, lambda a: np.maximum(a, 0), limits=(0, 2)), ndtr(-2)),
+    "plateau": (Problem(ONE, lambda a: np.maximum(2 - a, 0)), ndtr(-2)),
+    "+inf": (Problem(ONE, lambda a: np.where(a < -1, np.inf, 2 - a)), ndtr(-2)),
+    "-inf": (Problem(ONE, lambda a: np.where(a < -2, -np.inf, 2 - a)), 2 * ndtr(-2)),
+    "step": (Problem(ONE, lambda a: np.where(a > 2, -1.0, 1.0)), ndtr(-2)),
+    "idle": (Problem(ONE, lambda a: {"a": 2 - a, "idle": np.full_like(a, 7)}), ndtr(-2)),
+    "constants": (Problem(ONE | {"c": 3, "d": Dimension(1, 0)}, lambda a, c, d: c - d - a), ndtr(-2)),
+    "correlated": (
+        Problem(TWO, lambda a, b: 5 - a - b, correlation={("a", "b"): 0.5}),
+        ndtr(-5 / np.sqrt(3)),
+    ),
+    "lognormal": (Problem({"a": stats.lognorm(1)}, lambda a: a - 0.02), ndtr(np.log(0.02))),
+    "cauchy": (Problem({"a": stats.cauchy()}, lambda a: 30 - a), stats.cauchy.sf(30)),
+    "corner": (
+        Problem(dict.fromkeys("ab", Dimension(0, 1, shape="uniform")), lambda a, b: 1.9 - a - b),
+        0.01 / 8,
+    ),
+}
+
+
+@pytest.mark.parametrize(("problem", "pf"), CLOSED_FORMS.values(), ids=CLOSED_FORMS)
 def test_closed_forms(problem, pf):
     assert_close(active_learning(problem, max_calls=40, rng=0), pf, within=0.03)
 

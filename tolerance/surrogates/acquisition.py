@@ -29,7 +29,7 @@ class Pool:
         return np.vstack(list(self.scores.values())).min(axis=0)
 
     def band(self, score: np.ndarray) -> tuple[float, float, float]:
-        """The probability of failure, and the same with all predictions 1.96 deviations too high or too low."""
+        """The failure probability, and the same with all predictions moved 1.96 deviations up and down."""
         pf = probability(self.log_weights, score <= 0)
         weights = np.exp(self.log_weights)
         below, above = weights[(score <= 0) & (score > -Z95)], weights[(score > 0) & (score <= Z95)]

@@ -42,10 +42,7 @@ class Kernel:
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         smooth, r, decay = self.terms(a, b)
-        r += 1
-        r *= decay
-        r += smooth
-        return r
+        return smooth + (1 + r) * decay
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,21 +72,30 @@ class Model:
         neighbours = np.argsort(self.kernel.terms(self.z, self.z)[1], axis=1)[:, : 2 * self.z.shape[1] + 4]
         return np.sqrt(0.1 * self.amplitude**2 + 0.9 * errors[neighbours].mean(axis=1))
 
+    def _parts(self, z: np.ndarray) -> list[np.ndarray]:
+        """Few enough rows at a time that their kernel values stay in the processor's cache."""
+        return np.array_split(z, 1 + len(z) * len(self.z) // 32_000)
+
     def mean(self, z: np.ndarray) -> np.ndarray:
-        return self.offset + self.kernel(z, self.z) @ self.weights
+        return self.offset + np.concatenate(
+            [self.kernel(part, self.z) @ self.weights for part in self._parts(z)]
+        )
 
     def margin(self, z: np.ndarray) -> np.ndarray:
         return self.mean(z) if self.knee is None else self.knee * np.sinh(self.mean(z).clip(-50, 50))
 
     def score(self, z: np.ndarray, margin: np.ndarray | None = None) -> np.ndarray:
         """By how many standard deviations the prediction lies above zero, or above `margin`."""
+        mean, std = np.hstack([self._mean_and_std(part) for part in self._parts(z)])
+        return (mean if margin is None or self.knee is None else mean - np.arcsinh(margin / self.knee)) / std
+
+    def _mean_and_std(self, z: np.ndarray) -> np.ndarray:
         smooth, r, decay = self.kernel.terms(z, self.z)
         k = smooth + (1 + r) * decay
         explained = k @ self._whitener.T
         variance = 1 + self.kernel.roughness - np.einsum("ij,ij->i", explained, explained)
-        level = 0.0 if margin is None or self.knee is None else np.arcsinh(margin / self.knee)
         std = self._local_amplitude[r.argmin(axis=1)] * np.sqrt(np.maximum(variance, 0) + self.kernel.nugget)
-        return (self.offset + k @ self.weights - level) / std
+        return np.array([self.offset + k @ self.weights, std])
 
     def covariance(self, z: np.ndarray) -> np.ndarray:
         """The covariance of the predictions, up to a factor."""

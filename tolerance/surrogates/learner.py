@@ -12,7 +12,7 @@ from tolerance.reliability.estimate import refuse_all_undefined
 from tolerance.surrogates.acquisition import Pool, refine, scatter, spread_out
 from tolerance.surrogates.gaussian_process import Model
 from tolerance.surrogates.importance import FARTHEST, Mixture
-from tolerance.surrogates.surrogate import CHUNK, Calls, Coordinates, Step, Surrogate, fit_event
+from tolerance.surrogates.surrogate import Calls, Coordinates, Step, Surrogate, fit_event
 
 POOL = 4096
 PRECISION = 0.015  # learning stops when the 95 % band is within this share of pf, on each side
@@ -115,9 +115,8 @@ class Learner:
             # A process doubts more if it has few calls, or if the last ones showed it too sure of itself.
             recent = np.minimum(np.abs(self.surprises[event][-8:] or [1.0]), 5)
             widening = max(math.sqrt(np.mean(recent**2)), 1) * math.hypot(1, 2 * (self.d + 3) / len(data))
-            rows = [np.concatenate([m.score(z[i : i + CHUNK]) for i in range(0, n, CHUNK)]) for m in models]
             agreed = np.full((1, n), SURE if data.margins[event][0] > 0 else -SURE)
-            scores[event] = np.array(rows) / widening if models else agreed
+            scores[event] = np.array([model.score(z) for model in models]) / widening if models else agreed
         return u, Pool(x, z, log_weights, dict(self.models), scores)
 
     def assess(self) -> Pool:

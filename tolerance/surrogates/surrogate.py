@@ -11,7 +11,7 @@ from tolerance.problem.outcome import Outcome
 from tolerance.surrogates.acquisition import spread_out
 from tolerance.surrogates.gaussian_process import Model, fit_labels, fit_margin
 
-CHUNK = 1024  # points predicted at once, so that memory stays flat
+CHUNK = 8192  # points predicted at once, so that memory stays flat
 
 
 @dataclass(frozen=True, eq=False)
