@@ -81,7 +81,7 @@ def margin_method(
     centre, scale = (pool.mean(axis=0), spread) if scaling == "standard" else (np.zeros(d), np.ones(d))
     unused = np.ones(len(pool), dtype=bool)
     x, failed = ([], []) if start is None else ([np.asarray(p, dtype=float) for p in start], [False, True])
-    if start is not None and ([p.shape for p in x] != [(d,), (d,)] or np.array_equal(*x)):
+    if start is not None and ([p.shape for p in x] != [(d,), (d,)] or np.array_equal(x[0], x[1])):
         raise ValueError(f"start must be a safe and a failed point, different and each of {d} numbers")
 
     def call(i: int) -> None:
