@@ -53,6 +53,24 @@ def quick_return():
     return Mechanism([crank, block, lever], joints, [Load(lever.end, moment=-3 * rate(lever.angle))])
 
 
+def six_bar():
+    """A plate held by three rods, one from a crank r and two from the ground: no loop can be solved alone."""
+    crank, plate = Beam("crank", parameter("r"), **STEEL), Body("plate", mass=3, inertia=0.1)
+    feet = [(-0.9, 0.1), (0.1, -0.7), (0.3, 0.8)]
+    corners = [(-0.2, 0.1), (0.2, -0.1), (-0.1, 0.2)]
+    joints = [
+        Revolute(crank.start, ground.point(*feet[0])),
+        Driver(crank.angle, SPEED * time, at=crank.start),
+    ]
+    rods = []
+    for k, (foot, corner) in enumerate(zip(feet, corners, strict=True)):
+        x, y = np.subtract(corner, foot)
+        rods.append(Beam(f"rod {k}", np.hypot(x, y), **STEEL, angle=np.arctan2(y, x)))
+        joints.append(Revolute(rods[-1].start, ground.point(*foot) if k else crank.end))
+        joints.append(Revolute(rods[-1].end, plate.point(*corner)))
+    return Mechanism([crank, plate, *rods], joints, [Load(plate.point(0.1, 0), (0, -50))])
+
+
 def chain_of(n_bodies):
     """A crank r rocks a row of upright levers, each tied to the next by a rod. An odd body out is a flag."""
     crank = Beam("crank", parameter("r"), **STEEL, angle=np.pi / 2)

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from linkages import SPEED, STEEL, chain_of, quick_return, slider_crank
+from linkages import SPEED, STEEL, chain_of, quick_return, six_bar, slider_crank
 
 from tolerance import multibody
 from tolerance.multibody import (
@@ -98,7 +98,12 @@ def test_slide_on_a_moving_guide_follows_its_closed_form():
 
 @pytest.mark.parametrize(
     ("mechanism", "parameters"),
-    [(slider_crank(), PRESS), (quick_return(), {"r": 0.12, "d": 0.3}), (chain_of(8), {"r": 0.1})],
+    [
+        (slider_crank(), PRESS),
+        (quick_return(), {"r": 0.12, "d": 0.3}),
+        (six_bar(), {"r": 0.03}),
+        (chain_of(8), {"r": 0.1}),
+    ],
 )
 def test_compiled_solver_agrees_with_the_plain_one(mechanism, parameters):
     unknowns = [mechanism.q, mechanism.velocities, mechanism.accelerations, mechanism.multipliers]
@@ -148,6 +153,13 @@ def test_a_constant_output_is_harmless():
     mechanism = slider_crank()
     length = (mechanism.bodies[2].centre - mechanism.bodies[0].end).length
     assert Simulation(mechanism, {"rod": length}).run(TURN, PRESS).highest["rod"] == pytest.approx(0.35)
+
+
+def test_top_speed_from_rest():
+    """At rest the rate of the speed is 0 / 0, which must not spoil the run."""
+    swing = Mechanism([ARM], [PIN, Driver(ARM.angle, 1 - np.cos(3 * time))])
+    speed = np.hypot(rate(ARM.end.x), rate(ARM.end.y))
+    assert Simulation(swing, {"speed": speed}).run(TURN, {}).highest["speed"] == pytest.approx(3, abs=1e-9)
 
 
 def test_linear_drive():

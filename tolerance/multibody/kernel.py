@@ -14,11 +14,10 @@ from numba import njit
 LANES = 128
 OPERATIONS = (
     "multiply", "add", "subtract", "multiply_add", "multiply_subtract", "subtract_product", "maximum",
-    "absolute", "negative", "divide", "sqrt", "switch", "where", "sin", "cos", "arctan2",
-    "cubic_peak",
+    "absolute", "negative", "divide", "sqrt", "switch", "where", "sin", "cos", "arctan2", "cubic_peak",
 )  # fmt: skip
-(MULTIPLY, ADD, SUBTRACT, MULTIPLY_ADD, MULTIPLY_SUBTRACT, SUBTRACT_PRODUCT, MAXIMUM,
- ABSOLUTE, NEGATIVE, DIVIDE, SQRT, SWITCH, WHERE, SIN, COS, ARCTAN2, CUBIC_PEAK) = range(len(OPERATIONS))  # fmt: skip
+(MULTIPLY, ADD, SUBTRACT, MULTIPLY_ADD, MULTIPLY_SUBTRACT, SUBTRACT_PRODUCT, MAXIMUM, ABSOLUTE, NEGATIVE,
+ DIVIDE, SQRT, SWITCH, WHERE, SIN, COS, ARCTAN2, CUBIC_PEAK) = range(len(OPERATIONS))  # fmt: skip
 TIME, STATE = 0, 1  # registers: the time to try; then the last good state, led by its time; then parameters
 
 _RESOLUTION = 1e-9  # of an event, as a share of the time step
@@ -258,7 +257,8 @@ def _narrow(
             bracket[1 - end, k] *= weight if 0 < weight < 1 else 0.5
         bracket[end, k] = r[watched[k]]
         if k >= outputs and (bracket[0, k] > 0) != (bracket[1, k] > 0):
-            share = min(share, bracket[0, k] / (bracket[0, k] - bracket[1, k]))
+            secant = bracket[0, k] / (bracket[0, k] - bracket[1, k])
+            share = secant if secant < share else share  # never NaN
     # A trial keeps clear of both ends, by a margin that grows into bisection if the secants stall.
     width = lane.beyond - lane.reached
     margin = min(resolution * 4.0**lane.repeats, width) / 2

@@ -58,31 +58,30 @@ class Simulation:
     def __init__(self, mechanism: Mechanism, outputs: Mapping[str, Scalar]) -> None:
         self.outputs, m = tuple(outputs), mechanism
         wanted = [as_formula(f) for f in outputs.values()]
-        switches = [
-            f.operands[0] for f in in_order(wanted + m.constraints + m.reactions) if f.operation == "switch"
-        ]
-        switches += [-rate(f) for f in wanted if not f.kinds & {"acceleration", "multiplier"}]
-        switches = [f for f in dict.fromkeys(switches) if not f.is_fixed]
+        parts = in_order(wanted + m.constraints + m.reactions)
+        comparisons = [f.operands[0] for f in parts if f.operation == "switch" and not f.is_fixed]
+        turns = [-rate(f) for f in wanted if not f.kinds & {"acceleration", "multiplier"}]
+        switches = [f for f in dict.fromkeys(comparisons + turns) if not f.is_fixed]
 
         # Newton's method needs a start only for the coordinates on which the Jacobian depends.
         in_jacobian = set(in_order(entry for row in m.gradients for entry in row.values()))
-        q = [coordinate for coordinate in m.q if coordinate in in_jacobian]
-        guess = substitute(q, dict(zip(m.q, m.guess, strict=True)))
-        state = [time, *q, *map(rate, q), *map(rate, map(rate, q))]
+        guess = {q: value for q, value in zip(m.q, m.guess, strict=True) if q in in_jacobian}
+        state = [time, *guess, *map(rate, guess), *map(rate, map(rate, guess))]
         last = {f: Formula("last", label=k) for k, f in enumerate(state)}
         solved, converged = _advance(m, last)
-        wanted, switches = substitute(wanted, solved), substitute(switches, solved)
-        # A copy, where a result would be a bare input: the kernel overwrites those while it reads results.
-        new = [f if f.operands or f is time else largest([f, f]) for f in substitute(state, solved)]
-        finite = sum(wanted + switches, ZERO)
-        groups = [[_is_sound(m), converged, abs(finite) < np.inf], [_START, *guess], new, wanted + switches]
+        finite = abs(sum(wanted + comparisons, ZERO)) < np.inf
+        groups = [
+            [_is_sound(m), converged, *substitute([finite], solved)],
+            [_START, *guess.values()],
+            substitute(state, solved),
+            substitute(wanted + switches, solved),
+        ]
 
         results = [f for group in groups for f in group]
         leaves = [f for f in in_order(results) if not f.operands and f is not _START]
-        if strangers := [
-            f.label for f in leaves if f.operation not in ("constant", "parameter", "time", "last")
-        ]:
-            raise ValueError(f"an output uses {strangers[0]}, which is not part of this mechanism")
+        for leaf in leaves:
+            if leaf.operation not in ("constant", "parameter", "time", "last"):
+                raise ValueError(f"an output uses {leaf.label}, which is not part of this mechanism")
         parameters = sorted((f for f in leaves if f.operation == "parameter"), key=lambda f: f.label)
         self.parameters = tuple(f.label for f in parameters)
         self._tape, registers = record([time, *last.values(), _START, *parameters], results)
