@@ -120,7 +120,7 @@ class Search:
         return self.checks[-1][1]
 
     def _precision(self, usage: Usage) -> float:
-        """The standard error of a check, as a share of pf: what a change of 0.1 % in t does, within limits."""
+        """The standard error of a check, as a share of pf: about what 0.1 % more tolerance adds."""
         level, excess = usage.tail(self.pf)
         wider, same = (usage.beyond(usage.at(usage.t * f), level, excess / 4) for f in (1.001, 1))
         return float(np.clip(wider / same - 1, 0.001, 0.006))
@@ -142,7 +142,7 @@ class Search:
     def _step(self, usage: Usage, t: Array, reach: Array, aim: float, known: float | None = None) -> Array:
         """The best move from `t` by a local model, corrected by the failure probability `known` there."""
         exceeded, excess = usage.tail(aim)
-        blur = excess / 4
+        blur = excess / 2
         if known is None:  # blurring shifts the quantile, and the limit must shift with it
             level = 1 + usage.quantile(t, aim, blur)[0] - exceeded
         else:
