@@ -109,7 +109,7 @@ show(
     "One turn. The pin A runs on a circle, and the edges on curves of their own. They nearly meet twice.",
     alt="""Four poses of the linkage with the paths of A, C and D; the distance CD falls almost to zero
     twice.""",
-    interactive=animate_cutter(turn[::4]),
+    interactive=animate_cutter(turn[:: 20 if quick else 4]),
 )
 
 # %% [markdown]
