@@ -23,7 +23,7 @@ def ring(ax: Any, x: np.ndarray, *, size: float = 80) -> None:
 
 def draw_decision(ax: Any, decision: Callable[[np.ndarray], np.ndarray], *, margin: bool = True) -> None:
     """Tint the two sides of f = 0 over the present limits of the axes, and shade the margin |f| < 1."""
-    grid = np.meshgrid(np.linspace(*ax.get_xlim(), 120), np.linspace(*ax.get_ylim(), 120))
+    grid = np.meshgrid(*(np.linspace(low, high, 120) for low, high in (ax.get_xlim(), ax.get_ylim())))
     f = decision(np.column_stack([axis.ravel() for axis in grid])).reshape(grid[0].shape)
     beyond = np.abs(f).max() + 1
     ax.contourf(*grid, f, [-beyond, 0, beyond], colors=[FAILED, SAFE], alpha=0.08)
