@@ -139,8 +139,9 @@ show(
 # edges do pass each other, the gap is its absolute value.
 #
 # > **Where we differ**
-# > > With the dimensions of our reconstruction, the sector printed in equation 3.27 of the thesis lies on
-# the wrong > side of the knives. We use the clearance instead.
+# >
+# > With the dimensions of our reconstruction, the sector printed in equation 3.27 of the thesis lies on the
+# > wrong side of the knives. We use the clearance instead.
 #
 # ## Inside a moving beam
 #
@@ -251,8 +252,8 @@ show(
 # \begin{aligned}
 # N &= -F_\parallel + \frac{m}{L}\left(\ddot r_\parallel z - \dot\theta^2\,\frac{z^2 - Lz}{2}\right), \\
 # V &= -F_\perp + \frac{m}{L}\left(\ddot r_\perp z + \ddot\theta\,\frac{z^2 - Lz}{2}\right), \\
-# M &= -M_0 + F_\perp z
-#   - \frac{m}{L}\left(\ddot r_\perp \frac{z^2}{2} + \ddot\theta\,\frac{2z^3 - 3Lz^2}{12}\right).
+# M &= -M_0 + F_\perp z -
+# \frac{m}{L}\left(\ddot r_\perp \frac{z^2}{2} + \ddot\theta\,\frac{2z^3 - 3Lz^2}{12}\right).
 # \end{aligned}
 # $$
 #
@@ -442,9 +443,10 @@ show(
 
 # %% [markdown]
 # > **Where we differ**
-# > > The thesis takes its largest stresses and its smallest gap from the time steps alone. We also solve
-# for the > start and end of each cut, and for the smallest gap. Otherwise the teeth of the saw, which
-# depend on the > arbitrary start angle of the crank, would decide which machines fail.
+# >
+# > The thesis takes its largest stresses and its smallest gap from the time steps alone. We also solve for
+# > the start and end of each cut, and for the smallest gap. Otherwise the teeth of the saw, which depend on
+# > the arbitrary start angle of the crank, would decide which machines fail.
 #
 # ## The seven indices
 #

@@ -526,10 +526,11 @@ table(
 # > **What the agreement is worth**
 # >
 # > We fitted three constants to three published counts. That those counts come out right proves nothing.
-# > > The constants marked "chosen" are not innocent either. We picked them from several hundred variants,
-# *after* > comparing each with the results in sections 4.2 to 4.4 of the thesis. Where later chapters agree
-# with those > results, that is no blind prediction. Only the counts of support vectors played no part in
-# the choice.
+# >
+# > The constants marked "chosen" are not innocent either. We picked them from several hundred variants,
+# > *after* comparing each with the results in sections 4.2 to 4.4 of the thesis. Where later chapters agree
+# > with those results, that is no blind prediction. Only the counts of support vectors played no part in
+# > the choice.
 #
 # One calibrated constant should worry an engineer. To see why, we ask how the rocker's largest stress
 # responds to each length. We also try another reading of the drawing, just as plausible: edge D is measured
