@@ -101,6 +101,15 @@ def test_monte_carlo_on_the_classifier_finds_the_true_pf(training):
     )
 
 
+def test_a_small_island_of_failure_is_refined():
+    island = Problem(CURVED.variables, lambda a, b: np.hypot(a - 0.3, b) - 0.09)
+    found = train_stepwise(island, points=(300, 40, 40), confidences=(0.9, 0.6), rng=1)
+    x = Box.of(island).sample(100_000, 0)
+    failed = island.evaluate(x).failed
+    assert found.failed[:300].sum() < 4
+    assert np.sum(found.two_step.fails(x) != failed) < 0.15 * failed.sum()
+
+
 def test_training_takes_constants_scipy_laws_and_pass_or_fail():
     problem = Problem({"a": stats.norm(50, 2), "c": 3.0, "b": PART}, fails=lambda a, b, c: a + c * b > 52)
     classifier = train_stepwise(problem, points=(60, 40), confidences=(0.9,), rng=0).two_step

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
         if args.json.is_dir() or not args.json.parent.is_dir() or not os.access(existing, os.W_OK):
             raise OSError(f"--json {args.json}: a file cannot be written there")
 
-    from tolerance.studies import Study, ledger_rows
+    from tolerance.studies import Study, format_values, ledger_rows
     from tolerance.studies.thesis import check_names
 
     check_names(changes)
@@ -63,8 +63,7 @@ def run(args: argparse.Namespace) -> None:
     lines += ["", f"{'id':{names}}{'kind':12}{'published':14}reproduced"]
     width = max(shutil.get_terminal_size((110, 24)).columns, 60)
     for row in rows:
-        published, reproduced = _text(row.published), _text(row.reproduced)
-        reproduced += f" ± {_text(row.error, 2)}" if row.error else ""
+        published, reproduced = format_values(row)
         if len(published) > 12:
             published += "\n" + "reproduced: ".rjust(names + 12)
         lines.append(f"{row.id:{names}}{row.kind:12}{published:14}{reproduced}")
@@ -87,11 +86,3 @@ def _changes(assignments: list[str]) -> dict[str, Any]:
                 f"--set {assignment}: expected NAME=VALUE, with numbers between commas, or true or false"
             ) from None
     return changes
-
-
-def _text(value: Any, digits: int = 5) -> str:
-    if isinstance(value, list):
-        return ", ".join(_text(item, min(digits, 3)) for item in value)
-    if value is None:
-        return "-"
-    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 10**digits else f"{value:.{digits}g}"

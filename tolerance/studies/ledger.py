@@ -32,6 +32,22 @@ def ledger_rows(study: Study) -> list[Row]:
     ]
 
 
+def format_values(row: Row) -> tuple[str, str]:
+    """A row's published and reproduced values as text, the latter to two digits of its standard error."""
+    if not row.error or isinstance(row.error, list) or row.reproduced is None:
+        return _text(row.published, 5), _text(row.reproduced, 5)
+    decimals = 0 if isinstance(row.reproduced, int) else max(0, 1 - int(np.floor(np.log10(row.error))))
+    return _text(row.published, 5), f"{row.reproduced:,.{decimals}f} ± {row.error:,.{decimals}f}"
+
+
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, list):
+        return ", ".join(_text(item, 3) for item in value)
+    if value is None:
+        return "none"
+    return f"{value:,.0f}" if abs(value) >= 1e4 or isinstance(value, int) else f"{value:.{digits}g}"
+
+
 def _plain(value: Any) -> Any:
     if np.ndim(value):
         return [_plain(item) for item in value]
@@ -132,7 +148,7 @@ def _regression(study: Study) -> Iterator[Row]:
 
 def _optimum(study: Study) -> Iterator[Row]:
     optimum, svc, checked = study.optimum(), study.classifier_check(), study.simulation_check()
-    note = "Metres. The cost is flat near its minimum, so a small change to β(t) moves them far."
+    note = "Metres. They follow from the reconstruction, and a small error in β(t) moves them far."
     yield Row("sqp.tolerances", "compared", _PRINTED_OPTIMUM, optimum.tolerances, note=note)
     yield Row("sqp.cost", "compared", 1360.3, optimum.cost, note=_REBUILT)
     note = "The sum of 1/t over the printed tolerances is not the printed cost."

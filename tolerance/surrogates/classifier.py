@@ -169,10 +169,10 @@ def fit_classifier(
 
     if plain:
         fine = coarse[np.argmin(map_threads(errors, coarse))] * factors
-        gamma = fine[np.argmin(map_threads(errors, fine))]
+        gamma = float(fine[np.argmin(map_threads(errors, fine))])
     else:
-        fine = _walk(errors, coarse) * factors
-        gamma = _bisect(errors, fine)
+        fine = _walk(errors, coarse.tolist()) * factors
+        gamma = _bisect(errors, fine.tolist())
 
     # Each class is dealt out over the folds in turn. A class of one point is never held out.
     fold = np.empty(len(x), int)
@@ -181,12 +181,18 @@ def fit_classifier(
     # Fold -1 is empty, which makes the first of these fits the one to all points.
     whole, *others = map_threads(lambda k: fit(gamma, (fold != k) | alone, final=k < 0), range(-1, _FOLDS))
     held_out = np.choose(fold, [other.decision(x) for other in others])
-    return replace(whole, platt=fit_platt(held_out, ~failed))
+    platt = fit_platt(held_out, ~failed)
+    safe = platt.probability(whole.decision(x))
+    if not safe.min() < 0.5 < safe.max():
+        # With very few points in one class the sigmoid doubts nothing, and its bands are empty.
+        # Adding the mirror image of the data puts its middle on the classifier's surface.
+        platt = fit_platt(np.r_[held_out, -held_out], np.r_[~failed, failed])
+    return replace(whole, platt=platt)
 
 
-def _walk(errors: Callable[[float], int], grid: Array) -> float:
+def _walk(errors: Callable[[float], int], grid: list[float]) -> float:
     """Up the grid until nothing is wrong, then down for as long as it gets no worse."""
-    start = k = int(np.abs(np.log(grid / _FIRST_GAMMA)).argmin())
+    start = k = int(np.abs(np.log(grid) - np.log(_FIRST_GAMMA)).argmin())
     while errors(grid[k]) and k + 1 < len(grid):
         k += 1
     k = min(range(start, k + 1), key=lambda i: errors(grid[i]))
@@ -195,11 +201,11 @@ def _walk(errors: Callable[[float], int], grid: Array) -> float:
     return grid[k]
 
 
-def _bisect(errors: Callable[[float], int], grid: Array) -> float:
+def _bisect(errors: Callable[[float], int], grid: list[float]) -> float:
     """The first value that is as good as the middle one."""
     middle = len(grid) // 2
     return grid[
-        bisect_left(grid.tolist(), True, hi=middle, key=lambda gamma: errors(gamma) <= errors(grid[middle]))
+        bisect_left(grid, True, hi=middle, key=lambda gamma: errors(gamma) <= errors(grid[middle]))
     ]
 
 

@@ -57,7 +57,8 @@ def ihs(n: int, d: int, *, rng: Seed = None, duplication: int = 5, plain: bool =
     """An improved distributed hypercube sample: `n` evenly spread points in the unit cube of `d` axes.
 
     Each axis has `n` levels, and each level is used once. Every new point is the candidate whose
-    nearest neighbour is closest to the spacing of a regular grid.
+    nearest neighbour is closest to the spacing of a regular grid. The design grows outwards from its
+    first point, so only the whole of it is even, not its first rows.
 
     Parameters
     ----------

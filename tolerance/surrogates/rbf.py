@@ -70,6 +70,7 @@ def rbf_sum(x: ArrayLike, centres: ArrayLike, weights: ArrayLike, gamma: float) 
 
 @njit(nogil=True, cache=True)
 def _sum_bumps(x: Any, origin: Any, scale: float, centres: Any, weights: Any, sums: Any) -> None:
+    # A few tiles of points, one row for each axis, stay in the first cache while the centres pass by.
     tiles, totals = np.zeros((_TILES, centres.shape[1], _LANES)), np.zeros((_TILES, _LANES))
     for start in range(0, len(x), _TILES * _LANES):
         count = min(_TILES * _LANES, len(x) - start)
@@ -79,7 +80,7 @@ def _sum_bumps(x: Any, origin: Any, scale: float, centres: Any, weights: Any, su
             totals[i // _LANES, i % _LANES] = 0.0
         for j in range(len(centres)):
             for k in range((count + _LANES - 1) // _LANES):
-                _add_bump(totals[k], tiles[k], centres, j, weights[j])
+                _add_bump(totals[k], tiles[k], centres, j, weights[j])  # type: ignore[call-arg]
         for i in range(count):
             sums[start + i] = totals[i // _LANES, i % _LANES]
 
