@@ -38,9 +38,9 @@ class Task(NamedTuple):
 
 
 def true_failures(problem):
-    """Weighted failures of the model itself, by importance sampling; the weights sum to pf within 0.2 %."""
+    """Failures of the model itself, by importance sampling; the weights sum to pf, give or take 0.2 %."""
     rng, mixture = np.random.default_rng(0), Mixture.wide(problem.size)
-    for n in (2**12, 2**13, 2**17):
+    for n in (2**12, 2**14, 2**18):
         u, log_weights = mixture.sample(n, rng)
         x = problem.from_standard(u)
         failed = problem.evaluate(x).failed

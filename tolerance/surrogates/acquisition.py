@@ -68,7 +68,7 @@ def refine(pool: Pool, count: int, rng: np.random.Generator) -> np.ndarray:
     chosen: list[int] = []
     for _ in range(min(count, len(short))):
         shrinks = [_remaining_std(covariance, informative) for covariance, _, informative in active]
-        gain = sum((1 - shrink) @ doubt for shrink, (_, doubt, _) in zip(shrinks, active, strict=True))
+        gain = np.sum([(1 - s) @ doubt for s, (_, doubt, _) in zip(shrinks, active, strict=True)], axis=0)
         gain[chosen] = -1
         best = int(np.argmax(gain))
         chosen.append(best)

@@ -113,8 +113,8 @@ class Learner:
         z, scores = self.coordinates(x), {}
         for event, models in self.models.items():
             # A process doubts more if it has few calls, or if the last ones showed it too sure of itself.
-            recent = np.minimum(np.abs(self.surprises[event][-8:] or [1.0]), 5)
-            widening = max(math.sqrt(np.mean(recent**2)), 1) * math.hypot(1, 2 * (self.d + 3) / len(data))
+            recent = np.median(np.abs(self.surprises[event][-10:] or [0.0])) / ndtri(0.75)
+            widening = np.clip(recent, 1, 4) * math.hypot(1, 2 * (self.d + 3) / len(data))
             agreed = np.full((1, n), SURE if data.margins[event][0] > 0 else -SURE)
             scores[event] = np.array([model.score(z) for model in models]) / widening if models else agreed
         return u, Pool(x, z, log_weights, dict(self.models), scores)
