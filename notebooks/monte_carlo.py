@@ -63,6 +63,9 @@ table(
 # that give $x$ in the long run. For a fair die it is $1/6$ for each face. The values and their probabilities
 # together are the *law* of $X$.
 #
+# Sometimes we count only among the throws that meet a condition. Of the even throws, one in three is a six.
+# This is a *conditional* probability, written $P(X = 6 \mid X \text{ is even}) = 1/3$.
+#
 # The *mean*, or *expected value*, weighs each value by its probability. The *variance* is the mean of the
 # squared distance from the mean:
 #
@@ -375,11 +378,12 @@ show(
 )
 
 # %% [markdown]
-# Failure probabilities are small, so what matters is the *relative* error. In about 95 runs of 100 it stays
-# below two standard errors divided by $p_f$:
+# Failure probabilities are small, so what matters is the *relative* error. The standard error divided by
+# $p_f$ is called the *coefficient of variation* $\delta$ of the estimate. In about 95 runs of 100 the
+# relative error stays below twice that:
 #
 # $$
-# 2 \sqrt{\frac{1 - p_f}{n \, p_f}} \approx \frac{2}{\sqrt{r}}.
+# 2 \delta = 2 \sqrt{\frac{1 - p_f}{n \, p_f}} \approx \frac{2}{\sqrt{r}}.
 # $$
 #
 # In the last step we took $1 - p_f \approx 1$ and $n p_f \approx r$. This rule, from [@arenbeck2007], is
