@@ -204,6 +204,7 @@ def _unreachable(search: Search, t: Array, check: Estimate) -> str:
     return (
         f"no tolerances within the bounds reach β = {search.beta:.3f} (pf = {search.pf:.4g}): "
         f"the best found is β = {best.beta:.3f} (pf = {best.pf:.4g}), at {tolerances}"
+        + ("" if check.converged or not check.surrogate else "; more max_calls may change this verdict")
     )
 
 

@@ -1,0 +1,297 @@
+"""`allocate`, judged by closed forms, by plain sampling and by the simulation."""
+
+import dataclasses
+import itertools
+import math
+import pickle
+import re
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from scipy.special import ndtr, ndtri
+
+from tolerance import Dimension, Problem, Simulator, allocate, webcutter
+
+FIT = Problem({"a": Dimension(5, 0.1), "b": Dimension(4.8, 0.1)}, lambda a, b: a - b)
+WIDE = {"a": (1e-4, 1.0), "b": (1e-4, 1.0)}
+
+
+def values(result):
+    return np.array(list(result.tolerances.values()))
+
+
+def assert_meets(result, true_pf, *, slack=0.1):
+    assert result.check.pf <= result.target
+    assert (1 - slack) * result.target <= true_pf <= 1.02 * result.target
+    assert abs(result.check.pf - true_pf) <= 4 * result.check.error
+
+
+@pytest.mark.parametrize(
+    ("d", "pf", "sides", "unit", "labels"),
+    [
+        (1, 1e-3, 1, 1.0, False),
+        (3, 0.1, 2, 1e3, False),
+        (5, 1e-7, 2, 1e-6, False),
+        (4, 1e-5, 2, 1.0, True),
+        (30, 1e-4, 1, 1.0, False),
+    ],
+)
+def test_a_linear_stack_matches_lagrange(d, pf, sides, unit, labels):
+    rng = np.random.default_rng(d)
+    a, w = 10 ** rng.random(d) * rng.choice([-1, 1], d), rng.uniform(1, 4, d)
+    parts = {f"x{i}": Dimension(0, 0.1 * unit) for i in range(d)}
+
+    def total(**x):
+        return a @ np.array(list(x.values()))
+
+    if labels:
+        problem = Problem(parts, fails=lambda **x: np.abs(total(**x)) > unit)
+    else:
+        problem = Problem(parts, total, limits=(-unit if sides == 2 else None, unit))
+    bounds = dict.fromkeys(parts, (1e-8 * unit, 1e3 * unit))
+    result = allocate(problem, pf=pf, bounds=bounds, cost=lambda **t: w @ np.reciprocal([*t.values()]), rng=0)
+
+    best = (w / a**2) ** (1 / 3)
+    best *= 3 * unit / -ndtri(pf / sides) / np.linalg.norm(a * best)
+    assert values(result) == pytest.approx(best, rel=0.02)
+    assert result.cost == pytest.approx(w @ (1 / best), rel=0.01)
+    assert_meets(result, sides * ndtr(-3 * unit / np.linalg.norm(a * values(result))))
+
+
+def test_events_in_their_own_units_share_the_target():
+    room = np.array([0.1, 0.3, 1.0])
+    parts = {name: Dimension(0, 0.1) for name in "abc"}
+    problem = Problem(
+        parts, lambda a, b, c: {"p": 1e9 * (0.1 - abs(a)), "q": 0.3 - abs(b), "r": 1e-6 * (1 - abs(c))}
+    )
+    result = allocate(problem, pf=1e-6, bounds=dict.fromkeys(parts, (1e-3, 10)), rng=0)
+
+    def true_pf(t):
+        return 2 * ndtr(-3 * room / t).sum()
+
+    limit = {"type": "ineq", "fun": lambda s: np.log(1e-6 / true_pf(s * room))}
+    best = (
+        optimize.minimize(lambda s: np.sum(0.1 / (s * room)), [0.6] * 3, constraints=limit, tol=1e-12).x
+        * room
+    )
+    assert values(result) == pytest.approx(best, rel=0.02)
+    assert_meets(result, true_pf(values(result)))
+
+
+@pytest.mark.parametrize(("d", "pf"), [(1, 1e-3), (2, 1e-6), (3, 1e-7)])
+def test_uniform_parts_just_beyond_the_worst_case(d, pf):
+    parts = {f"x{i}": Dimension(0, 0.1, shape="uniform") for i in range(d)}
+    problem = Problem(parts, dict.fromkeys(parts, 1), limits=(-1, 1))
+    result = allocate(problem, pf=pf, bounds=dict.fromkeys(parts, (1e-3, 10)), rng=0)
+    t = values(result)
+    assert t == pytest.approx(np.full(d, 1 / d), rel=0.02)
+    assert_meets(result, 2 * (t.sum() - 1) ** d / math.factorial(d) / np.prod(2 * t))  # two corners of a box
+
+
+def test_a_round_limit_state():
+    problem = Problem({"a": Dimension(0, 0.1), "b": Dimension(0, 0.3)}, lambda a, b: 1 - np.hypot(a, b))
+    result = allocate(problem, pf=1e-6, bounds=WIDE, rng=0)
+    assert values(result) == pytest.approx([3 / stats.rayleigh.isf(1e-6)] * 2, rel=0.02)
+
+
+def test_other_variables_stay_and_a_constant_gets_a_tolerance():
+    parts = {"a": Dimension(0, 0.1), "b": Dimension(0, 0), "c": stats.norm(0, 0.3), "k": 1.0}
+    result = allocate(Problem(parts, lambda a, b, c, k: k - a - 2 * b - c), beta=3, bounds=WIDE, rng=0)
+    best = np.array([1, 4 ** (-1 / 3)])
+    best *= 3 * math.sqrt(1 / 9 - 0.3**2) / np.linalg.norm(best * [1, 2])
+    assert values(result) == pytest.approx(best, rel=0.02)
+    assert result.problem.variables["c"] is parts["c"] and result.problem.variables["k"] == 1
+
+
+def test_processes_and_middles_are_kept():
+    parts = {
+        "a": Dimension(5, (-0.1, 0.3), shift=0.4),
+        "b": Dimension(4.8, 0.1, sigmas=2, screened=True),
+        "c": Dimension(0, 0.1, shape="triangular"),
+        "k": stats.lognorm(0.2, scale=0.05),
+    }
+    problem = Problem(parts, {"a": 1, "b": -1, "c": 1, "k": -1}, limits=(0, 0.6))
+    result = allocate(problem, pf=0.02, bounds=dict.fromkeys("abc", (1e-4, 1)), rng=0)
+    for name, t in result.tolerances.items():
+        old, new = parts[name], result.problem.variables[name]
+        assert (new.mid, new.tolerance) == pytest.approx((old.mid, t))
+        assert all(
+            getattr(new, f) == getattr(old, f) for f in ("nominal", "sigmas", "screened", "shape", "shift")
+        )
+    sampled = result.problem.evaluate(result.problem.sample(1_000_000, 0)).failed.mean()
+    assert 0.0185 < sampled < 0.0204
+
+
+def test_correlated_errors_cancel():
+    problem = Problem(FIT.variables, FIT.function, correlation={("a", "b"): 0.8})
+    result = allocate(problem, beta=3, bounds=WIDE, rng=0)
+    assert values(result) == pytest.approx([0.2 / math.sqrt(2 - 2 * 0.8)] * 2, rel=0.02)
+
+
+def test_the_target_may_be_out_of_reach_of_the_tightest_tolerance():
+    parts = {"a": Dimension(5, 0.1), "b": stats.norm(4.8, 0.1)}
+    result = allocate(
+        Problem(parts, FIT.function, correlation={("a", "b"): 0.9}), beta=3, bounds={"a": (1e-4, 1)}, rng=0
+    )
+    sigma = max(np.roots([1, -2 * 0.9 * 0.1, 0.1**2 - (0.2 / 3) ** 2]))
+    assert result.tolerances["a"] == pytest.approx(3 * sigma, rel=0.01)
+
+
+def test_nan_is_a_failure():
+    result = allocate(Problem(FIT.variables, lambda a, b: 1 + np.sqrt(a - b)), pf=0.01, bounds=WIDE, rng=0)
+    assert_meets(result, ndtr(-0.6 / np.linalg.norm(values(result))))
+    assert result.check.undefined > 0
+    with pytest.raises(ValueError, match="NaN on every"):
+        allocate(Problem(FIT.variables, lambda a, b: np.sqrt(-a - b - 100)), pf=0.01, bounds=WIDE, rng=0)
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda a, b: 1e6 + 5 * np.exp(-30 * a) + 9 * np.exp(-10 * b),
+        lambda a, b: -a - 2 * b,
+        lambda a, b: max(1 / a, 2 / b),
+        lambda a, b: (
+            np.interp(a, [0, 0.02, 0.1, 1], [30, 10, 4, 0]) + np.interp(b, [0, 0.05, 0.12, 1], [30, 25, 4, 1])
+        ),
+    ],
+)
+def test_any_cost_finds_its_place_on_the_limit(cost):
+    circle = 0.2 * np.array([(math.cos(angle), math.sin(angle)) for angle in np.linspace(0.01, 1.56, 2000)])
+    result = allocate(FIT, beta=3, bounds=WIDE, cost=cost, rng=0)
+    assert values(result) == pytest.approx(min(circle, key=lambda t: cost(*t)), rel=0.02)
+
+
+def test_a_price_list_gives_its_cheapest_combination():
+    grades, prices = [0.001, 0.02, 0.05, 0.1, 0.2, 0.5], [50, 11, 6, 3, 2, 1]
+    a = np.array([1.0, 3.0, 7.0])
+
+    def cost(**t):
+        return sum(
+            k * prices[np.searchsorted(grades, each, "right") - 1] for k, each in enumerate(t.values(), 1)
+        )
+
+    problem = Problem(
+        {name: Dimension(0, 0.1) for name in "xyz"}, dict(zip("xyz", a, strict=True)), limits=(None, 1)
+    )
+    result = allocate(problem, beta=3, bounds=dict.fromkeys("xyz", (0.001, 1)), cost=cost, rng=0)
+    allowed = [t for t in itertools.product(grades, repeat=3) if np.linalg.norm(a * t) <= 1]
+    assert result.cost == min(cost(x=x, y=y, z=z) for x, y, z in allowed)
+    assert tuple(values(result)) in allowed
+
+
+@pytest.mark.parametrize("cost", [None, lambda a, b: 1])
+@pytest.mark.parametrize("largest", [0.002, 0.13])
+def test_upper_bounds_that_meet_the_target_are_returned(cost, largest):
+    result = allocate(FIT, beta=3, bounds=dict.fromkeys("ab", (0.001, largest)), cost=cost, rng=0)
+    assert result.tolerances == {"a": largest, "b": largest}
+    assert result.check.interval()[1] > 0
+
+
+def test_bounds_hold_and_the_others_take_the_rest():
+    result = allocate(FIT, beta=3, bounds={"a": (0.05, 0.05), "b": (0.001, 1)}, rng=0)
+    assert result.tolerances == {"a": 0.05, "b": pytest.approx(math.sqrt(0.2**2 - 0.05**2), rel=0.01)}
+
+
+@pytest.mark.parametrize("max_calls", [None, 30])
+def test_an_unreachable_target_gives_the_best_beta(max_calls):
+    with pytest.raises(ValueError, match="no tolerances within the bounds") as error:
+        allocate(FIT, beta=3, bounds=dict.fromkeys("ab", (0.2, 1)), max_calls=max_calls, rng=0)
+    best = float(re.search(r"best found is β = (\S+)", str(error.value))[1])
+    assert best == pytest.approx(3 / math.sqrt(2), abs=0.02)
+
+
+def test_the_result_is_frozen_repeatable_and_prints_drawing_limits():
+    problem = Problem({"a": Dimension(5, (0, 0.2)), "b": Dimension(4.9, 0.1)}, {"a": 1, "b": -1})
+    result, again = (allocate(problem, beta=3, bounds=WIDE, rng=7) for _ in range(2))
+    assert (result.tolerances, result.check) == (again.tolerances, again.check)
+    assert pickle.loads(pickle.dumps(result)).tolerances == result.tolerances
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.cost = 0
+    with pytest.raises(TypeError):
+        result.tolerances["a"] = 1
+    row = next(line.split() for line in str(result).splitlines() if line.split()[:1] == ["a"])
+    low, high = result.problem.variables["a"].limits
+    assert low <= float(row[3]) < low + 1e-4 and high - 1e-4 < float(row[4]) <= high
+    assert "The model judged every sample" in str(result)
+
+
+def test_a_margin_s_unit_changes_nothing():
+    scaled = Problem(FIT.variables, lambda a, b: 1e6 * (a - b))
+    plain, other = (allocate(problem, beta=3, bounds=WIDE, rng=1) for problem in (FIT, scaled))
+    assert values(other) == pytest.approx(values(plain), rel=1e-4)
+
+
+@pytest.mark.parametrize("max_calls", [None, 1, 5, 40])
+def test_calls_are_counted_and_capped(max_calls):
+    seen = []
+    problem = Problem(FIT.variables, lambda a, b: seen.append(len(a)) or a - b)
+    result = allocate(problem, beta=3, bounds=WIDE, max_calls=max_calls, rng=0)
+    assert result.calls == sum(seen) <= (max_calls or math.inf)
+    assert (result.check.surrogate is None) == (max_calls is None)
+    assert result.check.converged == (max_calls in (None, 40))
+    if max_calls == 40:
+        assert result.check.calls == result.calls and "A surrogate judged" in str(result)
+        assert_meets(result, ndtr(-0.6 / np.linalg.norm(values(result))))
+
+
+def test_a_simulator_needs_a_cap_resumes_and_lends_its_calls(tmp_path):
+    seen = []
+
+    def study(beta, **options):
+        seen.clear()
+        model = Simulator(lambda a, b: seen.append(a) or a - b, log=tmp_path / "calls.jsonl")
+        return allocate(Problem(FIT.variables, model), beta=beta, bounds=WIDE, rng=0, **options), len(seen)
+
+    with pytest.raises(ValueError, match="needs max_calls"):
+        study(3)
+    (first, paid), (second, repaid) = study(3, max_calls=40), study(3, max_calls=40)
+    assert paid == first.calls and repaid == 0 and second.tolerances == first.tolerances
+    later, _ = study(3.5, max_calls=2)
+    assert values(later) == pytest.approx([0.6 / 3.5 / math.sqrt(2)] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize("max_calls", [None, 60])
+def test_the_web_cutter(max_calls):
+    bounds = {"x1": (1e-6, 5e-3), "x2": (1e-6, 6e-3), "x3": (1e-6, 10e-3)}
+    cutter = webcutter.problem((1e-3, 2e-3, 4e-3))
+    result = allocate(cutter, beta=3.09, bounds=bounds, max_calls=max_calls, rng=0, progress=False)
+    # At such tolerances only one corner of the box fails: a long crank and coupler with a short rocker.
+    corner = np.array([1.7, 1.6, -1.7])
+    z = ndtri(stats.qmc.Sobol(3, rng=0).random(2**14))
+    failed = result.problem.evaluate(result.problem.from_standard(corner + z)).failed
+    assert np.mean(failed * np.exp(-z @ corner - corner @ corner / 2)) <= 0.00105
+    assert result.cost <= 1490
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"beta": None}, TypeError, "either beta or pf"),
+        ({"pf": 0.01}, TypeError, "not both"),
+        ({"beta": None, "pf": 0}, ValueError, "pf must be"),
+        ({"beta": None, "pf": 3}, ValueError, "pf must be"),
+        ({"beta": math.nan}, ValueError, "beta must be finite"),
+        ({"beta": 40}, ValueError, "beta must lie"),
+        ({"bounds": {}}, ValueError, "empty"),
+        ({"bounds": (0.1, 1)}, TypeError, "bounds must be a dict"),
+        ({"bounds": {"z": (0.1, 1)}}, ValueError, "'z', which is not one of"),
+        ({"bounds": {"c": (0.1, 1)}}, TypeError, "'c', which is not a Dimension"),
+        ({"bounds": {"a": 0.1}}, TypeError, "'a' must be a pair"),
+        ({"bounds": {"a": (1, 0.1)}}, ValueError, "'a' are swapped"),
+        ({"bounds": {"a": (0, 1)}}, ValueError, "'a' are tolerances and must be above 0"),
+        ({"bounds": {"a": (0.1, math.inf)}}, ValueError, "'a' must be finite"),
+        ({"cost": 3}, TypeError, "cost must be a function"),
+        ({"cost": lambda a: 1 / a}, TypeError, "cost takes"),
+        ({"cost": lambda a, b: math.inf if a > 0.9 else 1}, ValueError, "cost must be finite.*'a': 0.9"),
+        ({"cost": lambda a, b: [a, b]}, TypeError, "cost must be a number"),
+        ({"max_calls": 0}, ValueError, "max_calls"),
+    ],
+)
+def test_bad_input_is_named_before_any_call(options, error, message):
+    problem = Problem(
+        {**FIT.variables, "c": stats.norm()}, lambda a, b, c: pytest.fail("the model was called")
+    )
+    with pytest.raises(error, match=message):
+        allocate(problem, **{"beta": 3, "bounds": WIDE, **options})
