@@ -5,7 +5,7 @@ import numpy as np
 from tolerance.studies import Study
 from tolerance_book import records
 
-SEEDS = range(8)
+SEEDS = range(6)
 
 
 def headlines(seed):

@@ -1,0 +1,351 @@
+# %% [markdown]
+# # A formula for the reliability
+#
+# With the [classifier](classifier.ipynb) we can find β for any tolerances in a moment. But each answer is a
+# Monte Carlo estimate, and an optimiser [cannot take the gradient of noise](scheme.ipynb). So [@arenbeck2007]
+# analyses thousands of tolerance sets, and lays a smooth function $\hat\beta(t)$ through the results.
+#
+# > **What you will learn**
+# >
+# > - how one grid of verdicts serves thousands of tolerance analyses
+# > - how cross-validation chooses the three parameters of a regression
+# > - what the reliability of the cutter looks like as a function of its tolerances
+# > - how a stand-in for infinity spoils a fit, and how a mean error hides that
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+import numpy as np
+from scipy import stats
+
+from tolerance import Dimension, Problem
+from tolerance.studies import Study
+from tolerance.surrogates import fit_regression, reliability_indices
+from tolerance_book import GREY, INK, PALETTE, figure, say, show, table
+from tolerance_book.surfaces import Scene
+
+# %% [markdown]
+# ## The space of tolerances
+#
+# We now leave the space of lengths $x$ for the space of tolerances $t$. A point here is not one cutter but a
+# whole production run. Each tolerance ranges from 0.001 mm up to 5, 6 and 10 mm for crank, coupler and
+# rocker, which keeps every cutter inside the classifier's box.
+#
+# The thesis takes 3,200 sets of tolerances for training, spread by [IHS](classifier.ipynb), and 64,000
+# uniform ones for testing.
+
+# %%
+study = Study(quick=quick, seed=seed)
+training, test = study.tolerance_sets()
+
+print(f"{len(training.t):,} sets for training and {len(test.t):,} for testing")
+
+# %% [markdown]
+# ## Many analyses for the price of one
+#
+# The thesis gives each set its own 200,000 trials. That is 13 billion decisions, most of them about nearly
+# the same cutters. We can do better, because whether a cutter fails does not depend on the tolerances. Only
+# its *probability* does.
+#
+# So we cut the box into small cells, and classify one random point in each, once. Let $I_{ijk}$ be 1 if cell
+# $(i, j, k)$ failed and 0 if not. The lengths are independent, so the probability of a cell is a product of
+# three factors, one for each axis. If $e_0, e_1, \dots$ are the edges of the cells along the first axis, its
+# factor is
+#
+# $$
+# a_i = F_{X_1}(e_i) - F_{X_1}(e_{i-1}),
+# $$
+#
+# which depends on $t_1$ alone. With $b_j$ and $c_k$ for the other axes,
+#
+# $$
+# p_f(t) = \sum_{i,j,k} I_{ijk} \, a_i \, b_j \, c_k .
+# $$
+#
+# A new set of tolerances costs one such sum, and no new decisions. Here is the idea on a stack of three
+# normal parts, whose β is known exactly.
+
+# %%
+rng = np.random.default_rng(seed)
+edges = np.linspace(-2, 2, 81)
+corners = np.stack(np.meshgrid(*[edges[:-1]] * 3, indexing="ij"))
+points = corners + 0.05 * rng.random(corners.shape)
+failed = points.sum(axis=0) > 1  # judged once
+
+stack = Problem({name: Dimension(0, 1) for name in "abc"}, lambda a, b, c: 1 - a - b - c)
+for t in np.array([(0.6, 0.6, 0.6), (0.4, 0.8, 1.1)]):
+    a, b, c = (np.diff(stats.norm.cdf(edges, scale=ti / 3)) for ti in t)
+    beta = -stats.norm.ppf(np.einsum("ijk,i,j,k", failed, a, b, c))
+    (library,) = reliability_indices(stack, {"a": [t[0]], "b": [t[1]], "c": [t[2]]}, cells=80, rng=rng)
+    exact = 3 / np.linalg.norm(t)
+    print(f"t = {t}: β = {beta:.3f} by the sum, {library:.3f} by the library, {exact:.3f} exactly")
+    assert abs(beta - exact) < 0.03 and abs(library - exact) < 0.03
+
+# %% [markdown]
+# For the cutter, `reliability_indices` uses 192 cells along each axis, finer near the nominal lengths, where
+# tight tolerances put all their weight. That is 7 million decisions in place of 13 billion.
+#
+# One thing has to be imitated. When tolerances are tight, 200,000 trials may hold no failure at all, and the
+# thesis then has $p_f = 0$. Its trials are uniform between the limits. If a share $v$ of that volume fails,
+# they all miss it with probability $e^{-200{,}000 \, v}$. We report "no failure" where that is more likely
+# than not.
+#
+# The thesis's own way is `plain=True`. Let us compare the two on a dozen sets, from the least reliable to the
+# most.
+
+# %%
+order = np.argsort(test.beta)
+some = order[np.searchsorted(test.beta[order], np.linspace(1, 3.75, 12))]
+problem = study.classified(study.settings.box)
+plain = reliability_indices(
+    problem, dict(zip(problem.names, test.t[some].T, strict=True)), plain=True, rng=rng
+)
+
+difference = abs(plain - test.beta[some])
+assert difference[plain < 3.2].max() < 0.05
+
+# %% tags=["remove-input"]
+say(
+    f"Up to β = 3.2 the two differ by {difference[plain < 3.2].max():.3f} at most, and beyond it by "
+    f"{difference[plain >= 3.2].max():.3f}. That includes the plain way's own sampling noise."
+)
+
+# %% [markdown]
+# ## A stand-in for infinity
+#
+# If $p_f = 0$ then β is infinite. The thesis found β by solving $\Phi(-\beta) = p_f$ numerically, and for
+# $p_f = 0$ its solver stopped at 9.74. That number means nothing, but it went into the training data. We do
+# the same, since this is the thesis's chain.
+
+# %%
+test_beta = study.finite(test.beta)  # 9.74 where no trial fails
+no_failure = np.isinf(test.beta)
+
+# %% tags=["hide-input"]
+counts, bins = np.histogram(test_beta, 60)
+fig, ax = figure(height=3)
+ax.stairs(counts, bins, fill=True, color=PALETTE[0])
+ax.annotate(
+    "no failure",
+    (bins[-2], counts[-1]),
+    (-8, 6),
+    textcoords="offset points",
+    ha="center",
+)
+ax.set(xlabel="reliability index β", ylabel="tolerance sets", xlim=(0, 10.5))
+show(
+    fig,
+    "arenbeck-fig-4-21",
+    f"The reliability of {len(test.t):,} tolerance sets, in 60 bins. Most are poor. The lone bar holds the "
+    f"{no_failure.sum():,} sets with no failure, or {100 * no_failure.mean():.1f} %; the thesis has about 6 "
+    f"%. Between {test.beta[~no_failure].max():.1f} and 9.74 there is nothing.",
+    alt="A histogram with a tall hump near beta = 1.3, a tail that ends near 5, and a lone bar at 9.74.",
+)
+
+# %% [markdown]
+# ## Fitting the regression
+#
+# We scale the tolerances and β to the range from 0 to 1, and fit a [support vector regression](tube.ipynb)
+# with the Gaussian kernel. It has three parameters: the penalty $C$, the half-width $\varepsilon$ of the
+# tube, and $\gamma$.
+#
+# The classifier could be scored on its own training points, since their labels were exact. These values are
+# noisy, and a fit that follows the noise would score best. So we use *five-fold cross-validation*. Split the
+# sets into five parts. Fit to four, and take the mean squared error on the fifth. Do that five times, and
+# average.
+#
+# The thesis tries every combination of 9 values of $C$, 9 of $\varepsilon$ and 37 of $\gamma$, and then 1,755
+# more around the best. With five fits each that is 23,760 fits, and those with a large $C$ are very slow. Our
+# shortcut stays on the same two grids but walks downhill, changing one parameter at a time for as long as the
+# error falls. On the fine grid it steps by a factor of about $2^{0.3}$, since nearer values cannot be told
+# apart, and its trial fits stop short of full precision. Like any descent it can end in a local minimum;
+# `plain=True` tries everything.
+
+# %%
+regression = study.regression()
+
+print(f"C = {regression.penalty:.3g}, ε = {regression.epsilon:.3g}, γ = {regression.gamma:.3g}")
+print(f"{len(regression.searched)} combinations tried; {len(regression.weights):,} support vectors")
+
+# %% tags=["hide-input"]
+tried, scores = np.array(list(regression.searched)), np.array(list(regression.searched.values()))
+fig, ax = figure(height=2.8)
+ax.plot(tried[:, 2], scores, "o", markersize=4, label="tried")
+best = regression.searched[regression.penalty, regression.epsilon, regression.gamma]
+ax.plot(regression.gamma, best, "*", color=INK, markersize=12, label="chosen")
+ax.set_xscale("log", base=2)
+ax.set(xlabel=r"$\gamma$", ylabel="cross-validated error of β")
+ax.legend()
+show(
+    fig,
+    "regression-search",
+    "The root mean square error of every combination that the descent tried. Points above one another differ "
+    "in $C$ or ε. Near the best choice the error hardly changes.",
+    alt="Errors against gamma, falling to a shallow minimum that a star marks.",
+)
+
+# %% [markdown]
+# The result is a formula. In the scaled tolerances $z$, with support vectors $z_j$ and weights $w_j$,
+#
+# $$
+# \hat\beta = b + \sum_j w_j \, e^{-\gamma \lVert z - z_j \rVert^2} .
+# $$
+#
+# Since $z_i$ is $t_i$ less a constant, divided by the width $L_i$ of its range, the gradient is
+#
+# $$
+# \frac{\partial \hat\beta}{\partial t_i} = -\frac{2\gamma}{L_i} \sum_j w_j \, (z_i - z_{j,i}) \, e^{-\gamma
+# \lVert z - z_j \rVert^2} .
+# $$
+#
+# It costs no more than the value, and it has no noise. A central difference confirms it.
+
+# %%
+t, step = np.array([2e-3, 2e-3, 2e-3]), 1e-7 * np.eye(3)
+differences = (regression(t + step) - regression(t - step)) / 2e-7
+(gradient,) = regression.gradient(t)
+
+print("change of β per millimetre:", (gradient / 1e3).round(3))
+assert np.allclose(gradient, differences, rtol=1e-3, atol=0.1)
+
+# %% [markdown]
+# ## The shape of the reliability
+#
+# A surface on which $\hat\beta$ is constant holds all the tolerances that are equally reliable.
+
+# %% tags=["hide-input"]
+scene = Scene(study.space, ("$t_1$", "$t_2$", "$t_3$"), view=(20, -35))
+shades = ["#440154", "#443983", "#31688E", "#21918C", "#35B779", "#90D743", "#FDE725"]
+for power in range(7, 0, -1):
+    level = -stats.norm.ppf(10.0**-power)
+    opacity = 0.12 + 0.1 * power
+    scene.surface(regression, level, f"β = {level:.2f}", shades[7 - power], opacity=opacity, nodes=36)
+fig, ax = figure(height=4.8, three_d=True)
+fig.legend(handles=scene.draw(ax)[::-1], loc="outside upper center", ncols=4)
+show(
+    fig,
+    "arenbeck-fig-4-20",
+    "Seven surfaces of the regression, for failure probabilities from $10^{-1}$ (yellow, outermost) to "
+    "$10^{-7}$ (purple). They crowd together around the corner of tight tolerances: most of the space is "
+    "unreliable, and then β climbs steeply.",
+    alt="Seven nested shells around the corner where all three tolerances are small.",
+    interactive=scene.turnable(),
+)
+
+# %% [markdown]
+# ## How good is the fit?
+
+# %%
+training_error = np.mean(abs(regression(training.t) / study.finite(training.beta) - 1))
+error = regression(test.t) - test_beta
+test_error = np.mean(abs(error / test_beta))
+
+# %% tags=["remove-input"]
+say(
+    f"The mean relative error of β is {100 * training_error:.1f} % on the training sets and "
+    f"{100 * test_error:.1f} % on the test sets. The thesis has 3.6 % and 4.6 %. But most sets have a low β, "
+    "and no designer wants those. We should look at the error for each β separately."
+)
+
+# %% tags=["hide-input"]
+absolute, signed = (stats.binned_statistic(test_beta, e, bins=bins).statistic for e in (abs(error), error))
+middles = (bins[:-1] + bins[1:]) / 2
+fig, ax = figure(height=3.2)
+ax.bar(middles, absolute, np.diff(bins), color=PALETTE[0], label="mean size of the error")
+ax.plot(middles, signed, "o", color=INK, markersize=3, label="mean error, with its sign")
+ax.axhline(0, color=GREY, linewidth=0.8)
+ax.axvline(study.settings.beta, color=GREY, linestyle="--", linewidth=1, label="the target, 3.09")
+ax.set(xlabel="reliability index β, by analysis", ylabel="regression − analysis", xlim=(0, 10.5))
+fig.legend(loc="outside upper center", ncols=3)
+near = abs(test_beta - study.settings.beta) < 0.1
+show(
+    fig,
+    "arenbeck-fig-4-22",
+    "The regression's error in the same 60 bins. It is small at low β and grows quickly above the target, "
+    f"where the regression is too hopeful. Near the target it is {abs(error[near]).mean():.2f} on average. "
+    "The sets with no failure come out too low.",
+    alt="Bars that are tiny below beta = 3 and rise steeply towards 5, with a lone bar at 9.74.",
+)
+
+# %% [markdown]
+# The cause is the stand-in for infinity. A cut along the diagonal $t_1 = t_2 = t_3$ shows it.
+
+# %% tags=["hide-input"]
+along = np.linspace(0.2e-3, 5e-3, 200)
+diagonal = dict.fromkeys(problem.names, along)
+analysed = study.finite(reliability_indices(problem, diagonal, cells=96, rng=rng))
+fig, ax = figure(height=3.2)
+ax.plot(1e3 * along, analysed, ".", color=INK, markersize=3, label="analysis")
+ax.plot(1e3 * along, regression(np.outer(along, np.ones(3))), label="regression")
+ax.axhline(study.settings.beta, color=GREY, linestyle="--", linewidth=1, label="the target, 3.09")
+ax.set(xlabel="all three tolerances (mm)", ylabel="reliability index β")
+ax.legend()
+show(
+    fig,
+    "regression-step",
+    "The data jump to 9.74, and a smooth function cannot jump. It rises too early and arrives too late, and "
+    "the target lies at the foot of the slope.",
+    alt="Points that rise gently as the tolerances shrink and then jump to 9.74, and a curve that rounds "
+    "the jump.",
+)
+
+# %% [markdown]
+# The thesis sees this too, and says that it trusts its regression only up to β = 3. It then optimises at β =
+# 3.09, just outside that range, and we shall follow it in the [next chapter](optimum.ipynb). The cure is
+# simple, and the thesis names it: leave out the sets with no failure. [A later chapter](refinements.ipynb)
+# measures what that gains.
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# The cutter's parts are screened. Explain why $p_f$ is then *exactly* zero for tight enough tolerances,
+# however many trials we make. Would that be so without screening?
+
+# %% [markdown] tags=["solution"]
+# Screened lengths lie in the box $x_0 \pm t$. The nominal cutter works, so a small enough box does not reach
+# the limit state, and no cutter in it fails. As the box grows, one of its corners touches the limit state,
+# and β comes down from infinity. An unscreened normal length can take any value, so $p_f$ would be tiny but
+# never zero.
+
+# %% [markdown]
+# ### Exercise 2
+#
+# Turn the regression's error near the target into a factor on $p_f$. Between which factors do the middle 80 %
+# of the test sets with β within 0.1 of 3.09 lie?
+
+# %% tags=["solution"]
+near = abs(test_beta - 3.09) < 0.1
+factor = stats.norm.cdf(-test_beta[near]) / stats.norm.cdf(-regression(test.t[near]))
+print("the analysed pf is {:.2f} to {:.2f} times the regression's".format(*np.quantile(factor, [0.1, 0.9])))
+
+# %% [markdown]
+# ### Exercise 3
+#
+# See overfitting for yourself. Take 300 of the training sets at random, keep $C$ and $\varepsilon$, and fit
+# with $\gamma$ from 1 to 1,000. Compare the error on those sets with the error on the test sets. Which
+# $\gamma$ would each choose?
+
+# %% tags=["solution"]
+few = rng.choice(len(training.t), 300, replace=False)
+t, beta = training.t[few], study.finite(training.beta[few])
+rows = []
+for gamma in (1, 10, 100, 1000):
+    grids = [regression.penalty], [regression.epsilon], [gamma]
+    fit = fit_regression(t, beta, box=study.space, grids=grids, factors=None)
+    errors = [np.sqrt(np.mean((fit(at) - true) ** 2)) for at, true in [(t, beta), (test.t, test_beta)]]
+    rows.append([gamma, *(f"{e:.2f}" for e in errors)])
+table(["γ", "Error on the 300", "Error on the test sets"], rows)
+
+# %% [markdown] tags=["solution"]
+# The training error prefers a narrow kernel, which passes through every point and says nothing in between.
+# The test error has a minimum, and cross-validation estimates where it is without needing the test sets.
+
+# %% [markdown]
+# ### Exercise 4 (homework)
+#
+# The value 9.74 is arbitrary. Replace it by 5, 7 and 15 in turn, fit again with the same $C$, $\varepsilon$
+# and $\gamma$, and plot the mean error for β between 2.9 and 3.3. Then fit against the logarithms of the
+# tolerances. Which change helps most?
