@@ -1,0 +1,462 @@
+# %% [markdown]
+# # Six refinements, measured
+#
+# [@arenbeck2007] ends with a list of things to try next. At 12.5 seconds a simulation he could not try them,
+# and we can. Each sounds sensible. Which of them help?
+#
+# > **What you will learn**
+# >
+# > - four ways to improve the classifier without more simulations, and two to improve the optimum
+# > - how to compare two methods fairly: the same budget, the same test, the simulation as judge
+# > - how to tell an effect from the luck of a seed
+
+# %% tags=["parameters"]
+quick = False
+seed = 0
+
+# %%
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from tolerance import monte_carlo
+from tolerance.allocation import cheapest_tolerances
+from tolerance.studies import Study
+from tolerance.surrogates import Box, TwoStep, fit_classifier, fit_regression, sample_band, train_stepwise
+from tolerance_book import FAILED, GREY, INK, PALETTE, figure, records, say, show, table
+
+# %% [markdown]
+# ## The rules
+#
+# We change one thing at a time, and give both sides the same number of simulations. Four proposals can reuse
+# the study of the earlier chapters. The first two change where we simulate, so each needs a training of its
+# own. For those we shorten the thesis's schedule, on both sides.
+
+# %%
+study = Study(quick=quick, seed=seed)
+schedule = {"points": (150, 50, 50, 50, 50, 50), "confidences": study.settings.confidences[::2]}
+if quick:
+    schedule = {"points": (60, 20, 20), "confidences": study.settings.confidences[::5]}
+trials = 4_000 if quick else 20_000
+
+# %% [markdown]
+# A classifier takes the two tests of [the comparison](comparison.ipynb), whose answers come from the
+# simulation. One has uniform points in the training box. We also count its *rim*, the outer twentieth of each
+# half-width, and the *far* region, where the study's first classifier is 99 % sure. The other test has
+# assemblies as the workshop makes them. There we divide the missed and the added failures by the true ones.
+
+# %%
+problem = study.problem(study.settings.box)
+box, training = Box.of(problem), study.training()
+uniform, workshop = study.box_test(), study.comparison()
+depth = 1 - abs(2 * box.to_unit(uniform.x) - 1).max(axis=1)  # 0 at a wall, 1 in the middle
+first = training.classifiers[0]
+far = first.confidence(uniform.x) > training.confidences[0]
+
+
+def errors(fails):
+    wrong = fails(uniform.x) != uniform.failed
+    return {
+        "box": wrong.mean(),
+        "rim": wrong[depth < 0.05].mean(),
+        "far": wrong[far].mean() if far.any() else 0.0,
+        "workshop": np.sum(fails(workshop.x) != workshop.failed) / workshop.failed.sum(),
+    }
+
+
+results = {}  # for each proposal: the errors of the thesis's way, then its own
+
+# %% tags=["hide-input"]
+MEASURES = {
+    "box": "Misjudged in the box",
+    "rim": "Misjudged in the rim",
+    "far": "Misjudged in the far region",
+    "workshop": "Workshop: missed and added",
+    "index": "Mean error of β near the target",
+    "pf": "True $p_f$",
+    "miss": "Miss of the target $p_f$",
+    "cost": "Cost (1/m)",
+}
+GREEN, ORANGE = PALETTE[:2]
+
+
+def written(measure, value):
+    formats = {"index": ".3f", "cost": ",.0f", "pf": ".3%", "far": ".3%", "miss": ".0%", "workshop": ".1%"}
+    return format(value, formats.get(measure, ".2%")).replace("%", " %")
+
+
+def compare(proposal, before="The thesis's way"):
+    old, new = results[proposal]
+    table(["", before, proposal], [[MEASURES[m], written(m, old[m]), written(m, new[m])] for m in old])
+
+
+# %% [markdown]
+# ## A larger training box
+#
+# Near a wall of the box the classifier has examples on one side only, and the thesis finds many of its errors
+# there. So train in a box that is a tenth wider each way, and use only the inner one. The price is that the
+# same points must cover a third more volume.
+
+# %%
+usual = train_stepwise(problem, rng=seed, **schedule)
+wider = train_stepwise(study.problem(1.1 * np.array(study.settings.box)), rng=seed, **schedule)
+results["Larger box"] = errors(usual.two_step.fails), errors(wider.two_step.fails)
+
+# %% tags=["hide-input"]
+compare("Larger box")
+edges = np.array([0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6])
+fig, ax = figure(height=2.8)
+for run, label, style in [(usual, "the thesis's box", "-"), (wider, "a tenth wider", "--")]:
+    wrong = run.two_step.fails(uniform.x) != uniform.failed
+    share = np.histogram(depth[wrong], edges)[0] / np.histogram(depth, edges)[0]
+    ax.stairs(100 * share, edges, baseline=None, label=label, linestyle=style, linewidth=1.6)
+ax.set(
+    xlabel="distance from the nearest wall (half-widths of the box)", ylabel="misjudged (%)", ylim=(0, None)
+)
+ax.legend()
+show(
+    fig,
+    "refinements-rim",
+    f"Where two classifiers of {len(usual.x)} simulations each go wrong. The rim is the first two steps on "
+    "the left; the workshop's assemblies lie far to the right.",
+    alt="Two step curves of the share of misjudged points against the distance from the wall.",
+)
+
+# %% [markdown]
+# ## Evenly spread samples
+#
+# Each step draws its points at random from the band of doubt, and random points form clumps. Two simulations
+# side by side teach little more than one. Instead we draw ten times too many, and keep choosing the candidate
+# that is farthest from the support vectors and from all our earlier choices.
+
+# %%
+chosen = []
+
+
+def spread_out(classifier, confidence, n, *, rng):
+    candidates = box.to_unit(sample_band(classifier, confidence, 10 * n, rng=rng))
+    room = cdist(candidates, [*classifier.support_vectors, *chosen]).min(axis=1)
+    for _ in range(n):
+        chosen.append(candidates[room.argmax()])
+        room = np.minimum(room, np.linalg.norm(candidates - chosen[-1], axis=1))
+    return box.from_unit(chosen[-n:])
+
+
+even = train_stepwise(problem, sampler=spread_out, rng=seed, **schedule)
+results["Even samples"] = errors(usual.two_step.fails), errors(even.two_step.fails)
+
+
+# %% tags=["hide-input"]
+def spacing(run):
+    z = box.to_unit(run.x[run.step > 0])
+    return np.median(np.sort(cdist(z, z), axis=1)[:, 1])
+
+
+assert spacing(even) > spacing(usual)
+say(f"The added points lie {spacing(even) / spacing(usual):.1f} times as far from each other as before.")
+compare("Even samples")
+
+# %% [markdown]
+# ## Free points in the empty regions
+#
+# A late classifier has few examples far from the limit state, and may grow false islands there: the
+# *artefacts*. The thesis hides them behind its first classifier. It proposes to prevent them instead, by
+# filling those regions with points that the first classifier labels, at no cost. So the one to beat is the
+# last classifier on its own.
+
+# %%
+filler = box.sample(1000, seed)
+filler = filler[first.confidence(filler) > training.confidences[0]]
+x, failed = np.vstack([training.x, filler]), np.append(training.failed, first.fails(filler))
+
+filled = fit_classifier(x, failed, box=box, rng=seed)
+results["Free points"] = errors(training.classifiers[-1].fails), errors(filled.fails)
+two_step = errors(training.two_step.fails)
+
+# %% tags=["remove-input"]
+compare("Free points", before="The last classifier")
+say(
+    f"That is {len(filler)} free points beside {len(training.x):,} simulated ones. The thesis's two-step "
+    f"classifier misjudges {written('far', two_step['far'])} of the far region. The free points carry its "
+    "knowledge, and any of its mistakes, into a single classifier."
+)
+
+# %% [markdown]
+# ## One classifier for each event
+#
+# Where the borders of two events meet, the limit state has a crease, and smooth bumps draw creases badly.
+# Each event's own border is smoother. A simulation tells us which events occurred, so the same training
+# points can train a two-step classifier for each event that was seen. An assembly fails if any of them says
+# so.
+
+# %%
+by_event, initial = {}, training.step == 0
+for event, margin in problem.evaluate(training.x).margins.items():
+    occurred = ~(margin > 0)
+    if occurred.any():
+        by_event[event] = fit_classifier(training.x, occurred, box=box, rng=seed)
+    if occurred[initial].any():
+        coarse = fit_classifier(training.x[initial], occurred[initial], box=box, rng=seed)
+        by_event[event] = TwoStep(coarse, by_event[event])
+
+
+def any_event(x):
+    return np.any([classifier.fails(x) for classifier in by_event.values()], axis=0)
+
+
+results["One for each event"] = two_step, errors(any_event)
+
+# %% tags=["remove-input"]
+say(f"The events seen are {', '.join(f'`{event}`' for event in by_event)}.")
+compare("One for each event")
+
+# %% [markdown]
+# ## The regression without its step
+#
+# Tolerances with no failure have an infinite $\beta$, which the thesis enters as 9.74. Their neighbours have
+# 4 or 5, so [the regression](regression.ipynb) must climb a cliff, and it wobbles at the foot. We leave those
+# sets out and fit again, with the same $C$, $\varepsilon$ and $\gamma$. The simulation then judges both
+# optima.
+
+# %%
+target, stepped = study.settings.beta, study.regression()
+sets, test = study.tolerance_sets()
+kept = np.isfinite(sets.beta)
+same = [stepped.penalty], [stepped.epsilon], [stepped.gamma]
+smooth = fit_regression(sets.t[kept], sets.beta[kept], box=study.space, grids=same, factors=None)
+checks = []
+
+
+def judge(t):
+    checks.append(monte_carlo(study.problem(t), trials, sampling="uniform", rng=seed, progress=False))
+    pf = checks[-1].pf
+    return {"cost": np.sum(1 / t), "pf": pf, "miss": abs(pf / stats.norm.sf(target) - 1)}
+
+
+def index_error(regression):
+    near = abs(test.beta - target) < 0.5
+    return {"index": np.mean(abs(regression(test.t[near]) - test.beta[near]))}
+
+
+thesis_optimum = judge(study.optimum().tolerances)
+smooth_optimum = judge(cheapest_tolerances(smooth, target, rng=seed).tolerances)
+results["No step"] = index_error(stepped) | thesis_optimum, index_error(smooth) | smooth_optimum
+
+# %% tags=["hide-input"]
+compare("No step")
+near = np.flatnonzero(abs(test.beta - target) < 1)[:3000]
+fig, axes = figure(1, 2, height=2.9, sharey=True)
+for ax, regression, title, colour in zip(
+    axes, [stepped, smooth], ["with the step", "without"], PALETTE, strict=False
+):
+    ax.plot(test.beta[near], regression(test.t[near]) - test.beta[near], ".", color=colour, markersize=2)
+    ax.axhline(0, color=INK, linewidth=0.8)
+    ax.axvline(target, color=GREY, linestyle=":")
+    ax.set(title=title, xlabel="β on the classifier", ylabel="error of the regression", ylim=(-1, 1.5))
+    ax.label_outer()
+show(
+    fig,
+    "refinements-step",
+    "The two regressions on test sets near the target (dotted), with the view cut at −1 and 1.5. A point "
+    "above zero promises more reliability than the classifier finds.",
+    alt="Two scatters of errors against beta: the left fans out, and the right stays close to zero.",
+)
+
+# %% tags=["remove-input"]
+say(
+    "The error of β is measured against the classifier, which is all that a regression can learn. Whatever "
+    "the classifier gets wrong remains in the true $p_f$, whose target is "
+    f"{written('pf', stats.norm.sf(target))}. Each check takes {trials:,} weighted simulations, and has a "
+    f"standard error of up to {written('pf', max(check.error for check in checks))}."
+)
+
+# %% [markdown]
+# ## A sphere in place of the regression
+#
+# Measure each deviation in its standard deviation, $t_i/2$. Surfaces of equal density are then spheres about
+# the nominal point. Choose the radius $R$ that leaves just the target probability outside. If no failure lies
+# inside that sphere, the target is met, and we need no regression at all. For every point $x$ of the limit
+# state,
+#
+# $$
+# \sum_i \left( \frac{x_i - x_{0,i}}{t_i / 2} \right)^2 \ge R^2.
+# $$
+#
+# We find such points by walking outwards along rays until the classifier says "failed". For given proportions
+# of the three tolerances, the nearest point then fixes their size. That leaves two ratios to search.
+
+# %%
+rng = np.random.default_rng(seed)
+nominal, half_width = box.from_unit(0.5), box.width / 2
+standard = (problem.sample(500_000, rng) - nominal) / (half_width / 2)
+radius = np.quantile(np.linalg.norm(standard, axis=1), stats.norm.cdf(target))
+
+directions = rng.standard_normal((1000, 3))
+directions *= half_width / abs(directions).max(axis=1, keepdims=True)  # each ends on a wall of the box
+rays = directions[:, None] * np.geomspace(0.05, 1, 300)[:, None]
+hit = training.two_step.fails(nominal + rays.reshape(-1, 3)).reshape(rays.shape[:2])
+border = rays[np.arange(len(rays)), hit.argmax(axis=1)][hit.any(axis=1)]
+
+ratios = np.geomspace(1 / 3, 3, 60)
+proportions = np.array([(1, a, b) for a in ratios for b in ratios])
+nearest = 2 * np.sqrt((proportions**-2 @ border.T**2).min(axis=1, keepdims=True))
+largest = proportions * nearest / radius
+sphere = largest[np.sum(1 / largest, axis=1).argmin()]
+results["Sphere"] = thesis_optimum, judge(sphere)
+
+# %% tags=["hide-input"]
+compare("Sphere")
+touch = border[np.linalg.norm(border / sphere, axis=1).argmin()]
+assert np.isclose(np.linalg.norm(2 * touch / sphere), radius)
+seen_from = 2 * border / sphere
+fig, ax = figure(height=2.9)
+distances = np.linalg.norm(standard, axis=1)
+ax.hist(distances, np.linspace(0, 3.5, 71), density=True, color=GREEN, alpha=0.6, label="assemblies")
+reach = np.linalg.norm(seen_from, axis=1)
+ax.plot(reach, np.full(len(reach), 0.03), "|", color=FAILED, alpha=0.5, label="points of the limit state")
+ax.axvline(radius, color=INK, linestyle="--", label=f"the sphere, $R$ = {radius:.2f}")
+ax.set(xlabel="distance from the nominal point (standard deviations)", ylabel="density", xlim=(0, 6))
+ax.legend(loc="upper right")
+show(
+    fig,
+    "refinements-sphere",
+    f"The sphere's tolerances, ({', '.join(f'{1e3 * t:.2f}' for t in sphere)}) mm. The limit state touches "
+    f"the sphere, but only {np.sum(reach < np.sqrt(12))} of the {len(rays):,} rays meet it within 3.46 "
+    "standard deviations, which is as far as screened parts can reach.",
+    alt="A bell-shaped histogram that ends near a dashed line, beyond which a row of ticks begins.",
+)
+
+# %% [markdown]
+# The sphere treats every assembly outside it as a failure, though most of them work. As long as the
+# classifier is right, it errs on the safe side, and we pay for that in cost.
+#
+# ## What helped
+#
+# So far we have one seed, and another seed can change an error severalfold. We therefore recorded this
+# chapter's code under other seeds, with the study at its quick size and the schedule and trials at full size.
+# A proposal that does nothing should win about as often as it loses. We call an effect clear if a fair coin
+# would give so uneven a score less than one time in twenty: the *sign test*.
+
+# %% tags=["hide-input"]
+record = records.read("refinements")
+runs, simulations = record.data["runs"], record.data["simulations"]
+AIMS = {
+    "Larger box": ["rim", "workshop"],
+    "Even samples": ["box", "workshop"],
+    "Free points": ["far", "workshop"],
+    "One for each event": ["box", "workshop"],
+    "No step": ["index", "miss"],
+    "Sphere": ["cost", "miss"],
+}
+SHORT = {"far": "far region", "index": "error of β", "miss": "miss of target"}
+summary, names = [], []
+fig, ax = figure(height=4.4)
+for proposal, measures in AIMS.items():
+    for measure in measures:
+        old, new = np.array([[side[measure] for side in run[proposal]] for run in runs]).T
+        wins, losses = int(np.sum(new < old)), int(np.sum(new > old))
+        clear = wins + losses > 0 and stats.binomtest(wins, wins + losses).pvalue < 0.05
+        verdict = ("**better**" if wins > losses else "**worse**") if clear else "not clear"
+        medians = " → ".join(written(measure, np.median(side)) for side in (old, new))
+        summary.append([proposal, MEASURES[measure], medians, f"{wins} : {losses}", verdict])
+        ratio = np.clip((new + 1e-12) / (old + 1e-12), 1 / 16, 16)
+        ax.plot(
+            ratio,
+            np.full(len(runs), len(names)),
+            "o",
+            color=GREEN if measure == measures[0] else ORANGE,
+            alpha=0.5,
+        )
+        names.append(f"{proposal}: {SHORT.get(measure, measure)}")
+ax.axvline(1, color=INK, linewidth=0.8)
+ax.set(xscale="log", xlabel="proposal ÷ the thesis's way (left is better)")
+ax.set_xticks([1 / 16, 1 / 4, 1, 4, 16], ["≤ 1/16", "1/4", "1", "4", "≥ 16"])
+ax.set_yticks(range(len(names)), names)
+ax.minorticks_off()
+ax.invert_yaxis()
+show(
+    fig,
+    "refinements-seeds",
+    f"Each dot is one of {len(runs)} recorded seeds. The upper row of each pair is what the proposal aims "
+    "at, and the lower row is what a designer would notice. Where the dots straddle the line, one run could "
+    "prove either.",
+    alt="Twelve rows of dots on a logarithmic axis, scattered to the left and right of a line at one.",
+)
+table(
+    ["Proposal", "Measure", "Median: thesis → proposal", "Wins : losses", "Verdict"],
+    summary,
+    "refinements-verdicts",
+    f"What helped, over {len(runs)} recorded seeds, with {simulations['schedule']} simulations for the first "
+    f"two proposals and {simulations['study']} for the others. Ties count for neither side.",
+)
+say(record.provenance)
+
+# %% tags=["remove-input"]
+# The paragraphs below describe this record, and must change with it.
+assert [row[-1].strip("*") for row in summary[::2]] == [*["not clear"] * 2, *["better"] * 3, "worse"]
+assert all(row[-1] != "**better**" for row in summary[1::2])
+thesis_met, sphere_met = (
+    sum(run["Sphere"][k]["pf"] <= stats.norm.sf(target) for run in runs) for k in (0, 1)
+)
+sure_but_wrong = np.median([run["One for each event"][0]["far"] for run in runs])
+say(
+    "Two proposals are plainly worth having: one classifier for each event, and the regression without its "
+    "step. Free points help a little. Their labels come from the first classifier, which at this size is "
+    f"wrong in a median of {written('far', sure_but_wrong)} of the region where it is sure. A larger box and "
+    f"even samples may help, by less than {len(runs)} seeds can show. The sphere buys safety at a price: it "
+    f"met the target in {sphere_met} of {len(runs)} runs, and the thesis's way in {thesis_met}. These "
+    "verdicts are for small training sets, and a single run, at this size or another, can stray from them."
+)
+
+# %% [markdown]
+# No proposal clearly improves what the designer sees. The workshop's failures lie on a small patch of the
+# limit state, and all four ways of training spread their simulations over the whole of it. To do much better
+# we must spend them where the probability is, and check the optimum before we trust it.
+#
+# The rest of the thesis's list has chapters of its own:
+#
+# | Proposal | Chapter |
+# | --- | --- |
+# | Far fewer simulations, placed where they teach most | [Active learning](active_learning.ipynb) |
+# | Monte Carlo that runs until a given number of failures | [Rare events](rare_events.ipynb) |
+# | More sets near the target; free nominal values; a larger machine | [Allocation](allocation.ipynb) |
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# A proposal beats the thesis's way under each of five seeds. Is that clear by our rule? How many wins does it
+# need out of twelve?
+
+# %% [markdown] tags=["solution"]
+# No. A fair coin gives five alike one time in sixteen. Out of twelve, ten wins are needed.
+
+# %% tags=["solution"]
+for wins, seeds in [(5, 5), (9, 12), (10, 12)]:
+    print(f"{wins} of {seeds}: probability {stats.binomtest(wins, seeds).pvalue:.3f}")
+
+# %% [markdown]
+# ### Exercise 2
+#
+# The two-step classifier trusts its first step where that is 99 % sure. Try other thresholds, and count the
+# errors in the box. What goes wrong at each end?
+
+# %% [markdown] tags=["solution"]
+# A low threshold trusts the coarse first classifier near the limit state, and throws away the later
+# simulations. A very high one leaves nearly everything to the last classifier, along with any artefacts that
+# it has.
+
+# %% tags=["solution"]
+for confidence in (0.6, 0.9, 0.99, 0.999999):
+    wrong = replace(training.two_step, confidence=confidence).fails(uniform.x) != uniform.failed
+    print(f"threshold {confidence}: {wrong.mean():.2%} misjudged")
+
+# %% [markdown]
+# ### Exercise 3 (homework)
+#
+# Our classifiers for single events reuse points that were chosen for the whole limit state. Give each event a
+# `train_stepwise` of its own instead, with a third of the simulations. Use
+# `Problem(problem.variables, lambda **x: problem.function(**x)[event])`. Compare over ten seeds with the sign
+# test. Then let every classifier learn from the simulations of the other two as well.
