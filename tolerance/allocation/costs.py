@@ -23,14 +23,14 @@ class Cost:
         check_keywords(self.function, names, "cost")
         self.convex, self.middle = True, np.sqrt(low * high)
         self.steps: dict[int, Array] = {}  # where each step begins, for a cost that is a staircase
-        for i in np.flatnonzero(low < high):
+        for i in np.flatnonzero(low < high).tolist():
             grid = np.geomspace(low[i], high[i], 129)
             costs = np.array([self._along(i, t) for t in grid])
             chords = costs[:-2] + (costs[2:] - costs[:-2]) * np.diff(grid)[:-1] / (grid[2:] - grid[:-2])
             self.convex &= bool(np.all(costs[1:-1] <= chords + 1e-9 * np.abs(chords)))
             jumps = np.flatnonzero(np.diff(costs))
             if len(jumps) and np.mean(np.diff(jumps, prepend=-2) > 1) > 0.5:
-                self.steps[int(i)] = np.array([low[i], *(self._edge(i, grid[j], grid[j + 1]) for j in jumps)])
+                self.steps[i] = np.array([low[i], *(self._edge(i, grid[j], grid[j + 1]) for j in jumps)])
 
     def _along(self, i: int, t: float) -> float:
         return self(np.r_[self.middle[:i], t, self.middle[i + 1 :]])
@@ -123,7 +123,7 @@ def cheapest(
             constraints=NonlinearConstraint(
                 lambda s: np.atleast_2d(usage.beyond(usage.at(on_steps(s.T)), level, blur)), 0, pf
             ),
-            init=np.vstack([candidates, rng.uniform(*ends, (37, len(start)))]),
+            init=np.vstack([candidates, rng.uniform(ends[0], ends[1], (37, len(start)))]),
             strategy="rand1bin",
             maxiter=150,
             tol=0,

@@ -199,11 +199,10 @@ def _predicted(surrogate: Surrogate, x: Array) -> Outcome:
 
 
 def _unreachable(search: Search, t: Array, check: Estimate) -> str:
-    t, best = min([(t, check), *search.checks], key=lambda pair: pair[1].pf)
     tolerances = ", ".join(f"{name} = {each:.4g}" for name, each in zip(search.cost.names, t, strict=True))
     return (
         f"no tolerances within the bounds reach β = {search.beta:.3f} (pf = {search.pf:.4g}): "
-        f"the best found is β = {best.beta:.3f} (pf = {best.pf:.4g}), at {tolerances}"
+        f"the best found is β = {check.beta:.3f} (pf = {check.pf:.4g}), at {tolerances}"
         + ("" if check.converged or not check.surrogate else "; more max_calls may change this verdict")
     )
 

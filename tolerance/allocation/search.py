@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -32,7 +32,6 @@ class Search:
     high: Array
     pf: float
     rng: np.random.Generator
-    checks: list[tuple[Array, Estimate]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.beta = float(-ndtri(self.pf))
@@ -52,9 +51,8 @@ class Search:
         t, growing = self.low.copy(), self.low < self.high
         while growing.any():
             offsets = (2 * t[:, None] * arms)[growing]
-            growing[growing] = ~judge(middle + np.vstack([offsets, -offsets])).failed.reshape(2, -1).any(
-                axis=0
-            )
+            failed = judge(middle + np.vstack([offsets, -offsets])).failed
+            growing[growing] = ~failed.reshape(2, -1).any(axis=0)
             t[growing] = np.minimum(2 * t, self.high)[growing]
             growing &= t < self.high
         return t
@@ -85,20 +83,21 @@ class Search:
         return t, usage, reach
 
     def finish(self, judge: Judge, t: Array) -> tuple[Array, Estimate]:
-        """The cheapest tolerances that pass a check, or the tightest ones with the check that they miss."""
-        n = FIRST_CHECK
+        """The cheapest tolerances that pass a check, with that check; failing that, the safest ones tried."""
+        n, tried = FIRST_CHECK, []
         for attempt in itertools.count():
             if attempt in (0, 5):
                 t, usage, reach = self.settle(judge, t)
                 precision = self._precision(usage)
             check = self._check(judge, t, n)
+            tried.append((t, check))
             cov = check.error / (check.pf or 1)
             precise = cov < 1.5 * precision or n == LARGEST_CHECK or attempt >= PATIENCE
             decided = precise or abs(check.pf - self.pf) > 4 * check.error
             # Aiming a little below the target lets most checks pass.
             slack = max(3 * precision, 2 * cov * precise)
             following = self._step(usage, t, reach, self.pf * math.exp(-slack), check.pf) if check.pf else t
-            if check.pf <= self.pf:
+            if check.pf <= self.pf:  # done, unless much of the target is unused and could lower the cost
                 spent = check.pf >= self.pf * math.exp(-2.5 * slack) or attempt >= 7
                 if (precise and spent) or (decided and self.cost(following) >= self.cost(t)):
                     break
@@ -113,11 +112,13 @@ class Search:
             loosest = self._check(judge, self.high, FIRST_CHECK)
             if loosest.pf + 2 * loosest.error <= self.pf:
                 return self.high, loosest
+            tried.append((self.high, loosest))
+        if check.pf > self.pf:
+            t, check = min(tried, key=lambda pair: pair[1].pf)
         return t, replace(check, converged=attempt <= PATIENCE)
 
     def _check(self, judge: Judge, t: Array, n: int) -> Estimate:
-        self.checks.append((t, estimate(self.at(t), judge, self._regions(judge, t, 2), n, self.rng)))
-        return self.checks[-1][1]
+        return estimate(self.at(t), judge, self._regions(judge, t, 2), n, self.rng)
 
     def _precision(self, usage: Usage) -> float:
         """The standard error of a check, as a share of pf: about what 0.1 % more tolerance adds."""
