@@ -42,7 +42,9 @@ def cost(*arguments, cwd=ROOT, **variables):
         )
         while True:
             with suppress(psutil.Error):
-                peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+                peak = max(
+                    peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
+                )
             with suppress(psutil.TimeoutExpired):
                 status = process.wait(0.1)
                 break
@@ -58,7 +60,9 @@ def job(function, size, threads, *, warm=True, **variables):
     """Seconds and MB of one call in a process of its own, by default after a small call has warmed it."""
     timed = f"start = time.perf_counter(); {function}({size}); print(time.perf_counter() - start)"
     script = SET_UP + f"{function}(10)\n" * warm + timed
-    _, memory, printed = cost("-c", script, NUMBA_NUM_THREADS=str(threads), OPENBLAS_NUM_THREADS="1", **variables)
+    _, memory, printed = cost(
+        "-c", script, NUMBA_NUM_THREADS=str(threads), OPENBLAS_NUM_THREADS="1", **variables
+    )
     return float(printed.split()[-1]), memory
 
 
@@ -75,7 +79,7 @@ def growth():
         "tenfold": rows,
         "bodies": speed_multibody.scaling(),
         "threads": [job("simulate", 100_000, threads)[0] for threads in (1, 2)],
-        "first_simulation": {"cold": cold, "cached": cached},
+        "first": {"cold": cold, "cached": cached},
         "help": min(cost("-m", "tolerance", "--help")[0] for _ in range(3)),
     }
 
@@ -87,7 +91,9 @@ def budgets():
 
     def measure(work, budget, copy, *arguments):
         paths = os.pathsep.join([str(copy), str(copy / "book")])
-        seconds, memory, _ = cost(*arguments, cwd=copy, PYTHONPATH=paths, TOLERANCE_CACHE=str(copy / ".cache"))
+        seconds, memory, _ = cost(
+            *arguments, cwd=copy, PYTHONPATH=paths, TOLERANCE_CACHE=str(copy / ".cache")
+        )
         rows.append({"work": work, "seconds": seconds, "budget": budget, "memory": memory})
 
     for work, budget, arguments in [
