@@ -10,7 +10,6 @@ dependencies:
   - jupyter-book>=1.0.4,<2
   - jupytext
   - matplotlib-base>=3.9
-  - nbconvert-core
   - numba>=0.61
   - numpy>=2
   - openpyxl

@@ -3,11 +3,10 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import NoReturn
 
 from tolerance import __version__
+from tolerance.cli import report, reproduce
 
 __all__ = ["main"]
 
@@ -19,11 +18,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    commands = {
-        name: import_module(f"tolerance.cli.{name}")
-        for name in ("reproduce", "report")
-        if find_spec(f"tolerance.cli.{name}")
-    }
+    commands = {"reproduce": reproduce, "report": report}
     layout = argparse.RawDescriptionHelpFormatter
     parser = _Parser(
         prog="tolerance",
