@@ -407,7 +407,7 @@ def noisy_beta(t1):
 
 h = 0.001  # mm
 true_slope = (exact_beta(with_slot(t[0] + h)) - exact_beta(with_slot(t[0] - h))) / (2 * h)
-slopes = np.array([(noisy_beta(t[0] + h) - noisy_beta(t[0])) / h for _ in range(60 if quick else 150)])
+slopes = np.array([(noisy_beta(t[0] + h) - noisy_beta(t[0])) / h for _ in range(60 if quick else 100)])
 
 noise = scores.std() / np.sqrt(trials) / stats.norm.pdf(exact_beta(t))
 print(f"true slope {true_slope:.1f} per mm; {np.mean(slopes > 0):.0%} of the differences have the wrong sign")
@@ -583,7 +583,7 @@ def common_slope(step, seed):
 
 
 for step in (1e-2, 1e-3, 1e-6):
-    found = [common_slope(step, seed) for seed in rng.integers(2**32, size=8 if quick else 24)]
+    found = [common_slope(step, seed) for seed in rng.integers(2**32, size=8 if quick else 16)]
     low, high = np.quantile(found, [0.25, 0.75]).round(1) + 0.0
     print(f"step {step:g} mm: half the slopes lie between {low} and {high}; the true one is {true_slope:.1f}")
 
