@@ -1,5 +1,7 @@
 """Decisions of an RBF classifier, against scikit-learn."""
 
+from bisect import bisect_left
+
 import numpy as np
 from sklearn.svm import SVC
 from timing import Comparison, best_time
@@ -10,17 +12,17 @@ SUPPORT_VECTORS, DECISIONS = 367, 200_000
 
 
 def classifier():
-    """A hard-margin classifier of a wavy limit state, grown until it has exactly 367 support vectors."""
+    """A classifier of noisy labels, whose large weights cancel, with about 367 support vectors."""
     rng = np.random.default_rng(0)
-    x = rng.random((6000, 3))
-    safe = x[:, 2] < 0.5 + 0.2 * np.sin(6 * x[:, 0]) * np.cos(5 * x[:, 1]) + rng.normal(0, 0.01, len(x))
-    n = 1000
-    for _ in range(100):
-        svc = SVC(C=1e5, gamma=128).fit(x[:n], safe[:n])
-        if len(svc.support_) == SUPPORT_VECTORS:
-            return svc
-        n += SUPPORT_VECTORS - len(svc.support_)
-    raise RuntimeError(f"no training set gave {SUPPORT_VECTORS} support vectors")
+    x = rng.random((2000, 3))
+    safe = x[:, 2] < 0.5 + 0.2 * np.sin(6 * x[:, 0]) * np.cos(5 * x[:, 1]) + rng.normal(0, 0.1, len(x))
+
+    def fit(n):
+        return SVC(C=1e5, gamma=40).fit(x[:n], safe[:n])
+
+    near = bisect_left(range(len(x)), SUPPORT_VECTORS, lo=100, key=lambda n: len(fit(n).support_))
+    # The count does not grow steadily with the training set.
+    return min(map(fit, range(near - 3, near + 4)), key=lambda svc: abs(len(svc.support_) - SUPPORT_VECTORS))
 
 
 def measure():
@@ -30,7 +32,7 @@ def measure():
         return rbf_sum(x, svc.support_vectors_, svc.dual_coef_[0], svc.gamma) + svc.intercept_ > 0
 
     assert np.array_equal(ours(), svc.predict(x))
-    work = f"{DECISIONS:,} decisions of an RBF classifier with {SUPPORT_VECTORS} support vectors"
+    work = f"{DECISIONS:,} decisions of an RBF classifier with {len(svc.support_)} support vectors"
     times = best_time(ours), best_time(lambda: svc.predict(x))
     return [Comparison(work, "scikit-learn", *times, 30, "Double precision, and the same labels.")]
 
