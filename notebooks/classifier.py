@@ -289,7 +289,7 @@ for k, classifier in enumerate(training.classifiers):
 # The next figure holds all eleven steps. On the web page you can turn it, and slide from step to step.
 
 # %% tags=["hide-input"]
-scenes = [step_scene(k, 24) for k in range(len(training.classifiers))]
+scenes = [step_scene(k, 19) for k in range(len(training.classifiers))]
 fig, ax = figure(height=4.6, three_d=True)
 scenes[-1].view = (30, 15)
 fig.legend(handles=scenes[-1].draw(ax), loc="outside upper center", ncols=4)

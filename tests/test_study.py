@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -180,6 +181,18 @@ def test_the_chain_lands_near_the_optimum_found_directly(runs, monkeypatch):
     monkeypatch.setenv("TOLERANCE_CACHE", str(folder))
     monkeypatch.setattr("tolerance.studies.thesis.cheapest_tolerances", pytest.fail)
     assert Study(quick=True, **SMALL).optimum().tolerances.tolist() == rows["sqp.tolerances"]["reproduced"]
+
+
+def test_a_study_without_failures_still_gives_strict_json(runs, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("TOLERANCE_CACHE", str(runs[0][2]))
+    trials = Study(quick=True, **SMALL).comparison()
+    none = np.zeros_like(trials.failed)
+    monkeypatch.setattr(Study, "comparison", lambda study: replace(trials, failed=none, predicted=none))
+    assert main([*COMMAND, "--json", str(tmp_path / "ledger.json")]) == 0
+    rows = json.loads((tmp_path / "ledger.json").read_text(), parse_constant=pytest.fail)
+    undefined = {row["id"] for row in rows if row["reproduced"] is None}
+    assert undefined == {"mcs.beta", "svc.beta", "svc.pf_error", "svc.beta_error", "svc.sensitivity"}
+    assert "Scaled to 100,000 from 0 of 5,000" in " ".join(capsys.readouterr().out.split())
 
 
 def test_seed_and_machine_reach_the_study(folder):

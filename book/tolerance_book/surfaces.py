@@ -92,6 +92,7 @@ class Scene:
         for axis, label, limits in zip("xyz", self.labels, self.ranges, strict=True):
             ax.set(**{f"{axis}lim": limits, f"{axis}label": f"{label} (mm)"})
         ax.locator_params(nbins=4)
+        ax.locator_params(axis="x", prune="both")  # its last label would meet the next axis's first
         ax.view_init(*self.view)
         return handles
 
@@ -118,7 +119,9 @@ def with_slider(scenes: Sequence[Scene], word: str) -> Any:
     at_once = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
     steps = [{"label": f.name, "method": "animate", "args": [[f.name], at_once]} for f in figure.frames]
     slider = {"steps": steps, "active": len(steps) - 1, "currentvalue": {"prefix": f"{word} "}, "x": 0.05}
-    return figure.update_layout(sliders=[slider | {"len": 0.9}], uirevision="keep the camera", height=600)
+    return figure.update_layout(
+        sliders=[slider | {"len": 0.9}], uirevision="keep the camera", height=620, margin={"b": 90}
+    )
 
 
 def _shaded(triangles: Array, colour: str, opacity: float) -> Array:
