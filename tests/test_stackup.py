@@ -80,3 +80,26 @@ def test_what_cannot_be_stacked_is_named():
         stack_up(Problem({"a": Dimension(0, 1)}, fails=lambda a: a > 0))
     with pytest.raises(ValueError, match="'a'"):
         stack_up(Problem({"a": Dimension(0, 1)}, lambda a: np.sqrt(a)))
+    with pytest.raises(TypeError, match="takes a Problem"):
+        stack_up({"a": Dimension(0, 1)})
+
+
+@pytest.mark.parametrize("function", [lambda a, b: abs(a - b), lambda a, b: a**2 - b**2])
+def test_a_bend_that_cancels_at_the_corners_is_flagged(function):
+    parts = dict.fromkeys("ab", Dimension(0, 1))
+    assert "far from linear" in repr(stack_up(Problem(parts, function)))
+    assert "far from linear" not in repr(stack_up(Problem(parts, lambda a, b: np.float32(1e3 + 0.1 * a - b))))
+
+
+def test_a_model_that_rounds_its_answer_needs_a_larger_step():
+    problem = Problem({"a": Dimension(10, 0.03), "b": Dimension(1, 0.04)}, lambda a, b: np.round(a - b, 3))
+    assert "step=" in repr(stack_up(problem))
+    result = stack_up(problem, step=1)
+    assert (result.worst_case, result.rss) == pytest.approx((0.07, 0.05)) and "step=" not in repr(result)
+    with pytest.raises(ValueError, match="step"):
+        stack_up(problem, step=0)
+
+
+def test_an_undefined_corner_keeps_its_side():
+    low, high = stack_up(Problem({"a": Dimension(1, 3)}, lambda a: np.sqrt(a))).extremes
+    assert np.isnan(low) and high == 2

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from tolerance._display import Printable, Table, axes
-from tolerance._values import Array, FrozenDict
+from tolerance._values import Array, FrozenDict, finite
 from tolerance.problem import Problem
 from tolerance.problem.definition import Linear
 from tolerance.variables import Dimension
 
 __all__ = ["StackUp", "stack_up"]
-
-_STEP = 0.01  # of each tolerance: small against curvature, large against rounding
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,7 +81,7 @@ class StackUp(Printable):
         ]
 
 
-def stack_up(problem: Problem, *, event: str | None = None) -> StackUp:
+def stack_up(problem: Problem, *, event: str | None = None, step: float = 0.01) -> StackUp:
     """Add up the tolerances through the function's slopes at the middles of the limits.
 
     The half-widths come from the limits, whatever `sigmas` is. An unbounded SciPy
@@ -94,6 +92,8 @@ def stack_up(problem: Problem, *, event: str | None = None) -> StackUp:
     problem : Problem
     event : str, optional
         Which margin to stack up, if the function returns several.
+    step : float
+        Of the central differences, in tolerances. Raise it for a model that rounds its answer, or is noisy.
 
     Examples
     --------
@@ -103,8 +103,12 @@ def stack_up(problem: Problem, *, event: str | None = None) -> StackUp:
     >>> result.mid, result.worst_case, result.rss
     (8.0, 7.0, 5.0)
     """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"stack_up takes a Problem, not {problem!r:.60}")
     if not problem.has_margins:
         raise ValueError("a stack-up needs a quantity or a margin, and this problem gives only pass or fail")
+    if not 0 < finite(step, "step") <= 1:
+        raise ValueError(f"step is a fraction of each tolerance and must lie in (0, 1], not {step}")
     names = np.array(problem.names, dtype=object)
     mids, t = np.array([(law.mid, law.tolerance) for law in problem.laws]).T
     if len(lawless := names[~np.isfinite(t)]):
@@ -115,13 +119,15 @@ def stack_up(problem: Problem, *, event: str | None = None) -> StackUp:
 
     if not math.isfinite(mid := float(function(mids[None])[0])):
         raise ValueError(f"the function is {mid} at the middles of the limits")
-    slopes = np.zeros(len(t))
+    slopes, kink = np.zeros(len(t)), 0.0
     if isinstance(problem.function, Linear) and event is None:
         slopes[:] = list(problem.function.coefficients.values())
     elif problem.size:
-        steps = np.diag(_STEP * t)[t > 0]
+        steps = np.diag(step * t)[t > 0]
         above, below = function(np.vstack([mids + steps, mids - steps])).reshape(2, -1)
-        slopes[t > 0] = (above - below) / (2 * _STEP * t[t > 0])
+        slopes[t > 0] = (above - below) / (2 * step * t[t > 0])
+        # How far the slopes on the two sides disagree: the corners can miss a kink, as in |a − b|.
+        kink = np.abs(above + below - 2 * mid).max() / (2 * step)
     if len(steep := names[~np.isfinite(slopes)]):
         raise ValueError(
             f"the function is not finite just beside the middle of {steep[0]!r}, so it has no slope"
@@ -130,7 +136,7 @@ def stack_up(problem: Problem, *, event: str | None = None) -> StackUp:
     effects = slopes * t
     squares = effects * (effects if problem.correlation is None else problem.correlation @ effects)
     worst_case, corner = float(np.abs(effects).sum()), np.where(slopes < 0, -t, t)
-    low, high = np.sort(function(np.array([mids - corner, mids + corner]))).tolist()
+    low, high = sorted(function(np.array([mids - corner, mids + corner])).tolist())
 
     notes = []
     laws = zip(problem.names, problem.laws, strict=True)
@@ -138,10 +144,10 @@ def stack_up(problem: Problem, *, event: str | None = None) -> StackUp:
         notes.append(f"Unbounded, and counted as ±3σ: {', '.join(unbounded)}.")
     if problem.correlation is not None:
         notes.append("The RSS and the shares allow for the correlation.")
-    if not max(abs(high - mid - worst_case), abs(mid - low - worst_case)) <= 0.1 * worst_case or math.isnan(
-        high
-    ):
+    if not np.abs([high - mid - worst_case, mid - low - worst_case, kink]).max() <= 0.1 * worst_case:
         notes.append("The function is far from linear between the corners: use monte_carlo.")
+        if kink >= 0.1 * worst_case:
+            notes.append("If it only rounds its answer, raise step=.")
     return StackUp(
         mid,
         worst_case,
