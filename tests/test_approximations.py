@@ -243,3 +243,15 @@ def test_result_counts_its_calls_and_is_frozen(method):
     assert pickle.loads(pickle.dumps(result)) == result
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.pf = 0
+
+
+@pytest.mark.parametrize(
+    ("law", "margin", "cause"),
+    [
+        (stats.poisson(4), lambda x: 8.5 - x, "'x' is discrete"),
+        (stats.norm(), lambda x: np.sqrt(x + 1), "NaN"),
+    ],
+)
+def test_a_failed_search_names_its_cause(law, margin, cause):
+    with pytest.raises(RuntimeError, match=cause):
+        form(Problem({"x": law}, margin))

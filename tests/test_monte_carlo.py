@@ -113,3 +113,17 @@ def test_results_print_and_plot():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         monte_carlo(Problem(STANDARD, lambda x: x), **options)
+
+
+def test_uniform_trials_refuse_a_discrete_law():
+    laws = [stats.binom(10, 0.3), stats.rv_discrete(values=([1, 7], [0.5, 0.5]))]
+    laws += [stats.Binomial(n=10, p=0.3)] if hasattr(stats, "Binomial") else []
+    for law in laws:
+        with pytest.raises(ValueError, match="discrete 'x'"):
+            monte_carlo(Problem({"x": law}, lambda x: 6.5 - x), 100, sampling="uniform", rng=0)
+    continuous = Problem({"x": stats.Uniform(a=0, b=10)}, lambda x: 6.5 - x)
+    assert holds(monte_carlo(continuous, 2000, sampling="uniform", rng=0), 0.35)
+
+
+def test_equal_results_are_one_key():
+    assert len({monte_carlo(SCREENED, 1000, rng=seed) for seed in (0, 0, 1)}) == 2

@@ -129,3 +129,17 @@ def test_bad_input():
         subset_simulation(standard(lambda x, y: x), max_levels=0)
     with pytest.raises(TypeError, match="Problem"):
         subset_simulation(lambda x: x)
+
+
+def test_events_are_told_apart_by_name_not_by_order():
+    def run(margins):
+        return subset_simulation(Problem({"a": Dimension(0, 3)}, margins), n=500, rng=0)
+
+    def either_order(a):
+        return (
+            {"high": 3 - a, "low": 1e6 * (3.2 + a)} if a[0] > 0 else {"low": 1e6 * (3.2 + a), "high": 3 - a}
+        )
+
+    assert run(either_order) == run(lambda a: {"high": 3 - a, "low": 1e6 * (3.2 + a)})
+    with pytest.raises(ValueError, match="events changed"):
+        run(lambda a: {"high" if a[0] > 0 else "other": 3 - a})

@@ -94,10 +94,14 @@ class LimitState:
             if u is None:
                 break
             starts = self._nearer_than(u)
-        raise RuntimeError(
-            f"FORM did not converge for the event {self.space.events[self.column]!r}: its margin may have "
-            "a jump, a corner or noise near the limit state; try a larger step=, or use subset_simulation"
-        )
+        laws = zip(self.space.problem.names, self.space.problem.laws, strict=True)
+        cause = "its margin may have a jump, a corner or noise near the limit state; try a larger step=, or"
+        if discrete := [name for name, law in laws if getattr(law, "discrete", False)]:
+            cause = f"the variable {discrete[0]!r} is discrete, so the margin has jumps;"
+        elif self.space.undefined:
+            cause = f"the model gives NaN at a distance of {self.space.nearest_undefined:.3g}, and {cause}"
+        event = self.space.events[self.column]
+        raise RuntimeError(f"FORM did not converge for the event {event!r}: {cause} use subset_simulation")
 
     def curvatures(self, u: Array) -> Array | None:
         """Principal curvatures at u, positive where they shrink the failure region; None at a corner."""

@@ -90,6 +90,8 @@ def _uniform_trials(problem: Problem, n: int, rng: np.random.Generator) -> tuple
     for name, law, column in zip(problem.names, problem.laws, x, strict=True):
         if not law.bounded:
             raise ValueError(f"sampling='uniform' would miss the tails of {name!r}, which is not screened")
+        if getattr(law, "discrete", False):
+            raise ValueError(f"sampling='uniform' needs a density, which the discrete {name!r} does not have")
         column[:] = rng.uniform(*law.limits, n)
         if law.tolerance:
             weights *= law.pdf(column) * 2 * law.tolerance

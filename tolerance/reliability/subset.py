@@ -89,9 +89,11 @@ def subset_simulation(
     def margins(u: Array) -> Array:
         nonlocal events, calls, undefined
         outcome = problem.evaluate(problem.from_standard(u))
-        events, calls, undefined = list(outcome.margins), calls + len(u), undefined + outcome.undefined.sum()
+        if outcome.margins.keys() != set(events := events or list(outcome.margins)):
+            raise ValueError(f"the function's events changed from {events} to {[*outcome.margins]}")
+        calls, undefined = calls + len(u), undefined + outcome.undefined.sum()
         bar.update(len(u))
-        g = np.column_stack(list(outcome.margins.values()))
+        g = np.column_stack([outcome.margins[event] for event in events])
         return np.where(np.isnan(g), -np.inf, g)
 
     with progress_bar(None, "Subset simulation", progress) as bar:

@@ -104,6 +104,8 @@ class Distribution:
         self.mid = (low + high) / 2 if self.bounded else self.mean
         self.tolerance = (high - low) / 2 if self.bounded else 3 * self.std
         self.limits = (low, high) if self.bounded else (self.mid - self.tolerance, self.mid + self.tolerance)
+        # SciPy's newer interface gives every distribution a `pmf`, which is 0 if it is continuous.
+        self.discrete = hasattr(source, "pmf") and bool(source.pmf(median) > 0)
         self._is_normal = getattr(getattr(source, "dist", None), "name", "") == "norm"
 
     def __repr__(self) -> str:
