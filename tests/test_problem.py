@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import numpy as np
@@ -96,3 +97,9 @@ def test_a_problem_is_frozen_and_pickles():
 def test_bad_input_is_named(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         monte_carlo(make(), 10)
+
+
+@pytest.mark.parametrize("function", [lambda a, b: math.sqrt(a), lambda a, b: a if a > b else b])
+def test_a_function_of_single_numbers_is_pointed_to_simulator(function):
+    with pytest.raises((TypeError, ValueError), match="Simulator"):
+        monte_carlo(Problem(AB, function), 10, rng=0)

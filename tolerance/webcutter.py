@@ -220,7 +220,7 @@ def _simulation() -> mb.Simulation:
     return mb.Simulation(cutter.mechanism, outputs)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Indices:
     """What one turn of the crank shows, for n geometries. Floats are NaN where ``valid`` is false.
 

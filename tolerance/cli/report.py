@@ -154,8 +154,7 @@ def _blamed_on(source: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        scalar = "Python scalars" in str(error) or "truth value of an array" in str(error)
-        hint = " (it gets arrays: use NumPy's functions in place of math and if)" if scalar else ""
+        hint = "".join(f" ({note})" for note in getattr(error, "__notes__", [])[:1])
         raise RuntimeError(f"{source}: {type(error).__name__}: {error}{hint}") from error
 
 

@@ -133,7 +133,14 @@ class Problem(Printable):
             columns = dict(zip(self.names, x.T.copy(), strict=True))
             if isinstance(self.function, Simulator):  # a wrong kind of answer then costs one call
                 return self._outcome(self.function._run(columns, lambda y: self._outcome(y, 1)), len(x))
-            return self._outcome(self.function(**columns), len(x))
+            try:
+                output = self.function(**columns)
+            except (TypeError, ValueError) as error:
+                if "Python scalars" in str(error) or "truth value of an array" in str(error):
+                    error.add_note("It gets arrays: use NumPy's functions in place of math and if.")
+                    error.add_note("Or wrap it in Simulator, which calls it for one assembly at a time.")
+                raise
+            return self._outcome(output, len(x))
 
     def earlier_calls(self, study: str) -> tuple[Array, Outcome] | None:
         """The calls that a `Simulator` logged before the study with this key began, if any."""

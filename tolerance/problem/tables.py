@@ -90,7 +90,7 @@ def read_dimensions(
         return _Reader(headers[title]).read()
     except ValueError as error:
         mark = "," if str(error).startswith("row") else ":"
-        raise ValueError(f"{place}{mark} {str(error).rstrip('.')}.") from None
+        raise ValueError(f"{place}{mark} {error}{'.' * (str(error)[-1] not in '.?')}") from None
 
 
 def _score(header: Header) -> int:
