@@ -163,6 +163,15 @@ def test_any_cost_finds_its_place_on_the_limit(cost):
     assert values(result) == pytest.approx(min(circle, key=lambda t: cost(*t)), rel=0.02)
 
 
+def test_a_cost_of_the_tightest_tolerance_makes_all_equal():
+    a = dict(zip("abcdefgh", np.geomspace(1, 10, 8), strict=True))
+    problem = Problem({name: Dimension(0, 0.1) for name in a}, a, limits=(None, 1))
+    result = allocate(
+        problem, beta=3, bounds=dict.fromkeys(a, (1e-4, 10)), cost=lambda **t: 1 / min(t.values()), rng=0
+    )
+    assert result.cost == pytest.approx(np.linalg.norm(list(a.values())), rel=0.01)
+
+
 def test_a_price_list_gives_its_cheapest_combination():
     grades, prices = [0.001, 0.02, 0.05, 0.1, 0.2, 0.5], [50, 11, 6, 3, 2, 1]
     a = np.array([1.0, 3.0, 7.0])

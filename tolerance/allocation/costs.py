@@ -102,14 +102,19 @@ def cheapest(
     if room(safest) <= 0:
         return tolerances(safest)
     here = allowed(np.zeros(len(start)))
+
+    def slopes(s: Array, step: float = 1e-3) -> Array:
+        """Central differences, which at a kink take the mean of its two sides."""
+        ahead, behind = ((s + side * step * np.eye(len(s))).clip(*ends) for side in (1, -1))
+        rises = [cost(tolerances(a)) - cost(tolerances(b)) for a, b in zip(ahead, behind, strict=True)]
+        return rises / np.maximum((ahead - behind).diagonal(), 1e-12)
+
     # SLSQP starts from a unit Hessian, so it must see a cost whose slopes are about 1.
-    base = cost(tolerances(here))
-    unit = np.mean(
-        [abs(cost(tolerances(here + s)) - cost(tolerances(here - s))) for s in np.eye(len(here)) / 2]
-    )
+    base, unit = cost(tolerances(here)), np.abs(slopes(here, 0.5)).mean() or 1.0
     found = minimize(
-        lambda s: (cost(tolerances(s)) - base) / (unit or 1),
+        lambda s: (cost(tolerances(s)) - base) / unit,
         here,
+        jac=lambda s: slopes(s) / unit,
         method="SLSQP",
         bounds=ends.T,
         constraints={"type": "ineq", "fun": room, "jac": lambda s: -quantile(*s)[1]},
