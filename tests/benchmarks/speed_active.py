@@ -64,7 +64,7 @@ def measure():
     budget = min(60, theirs.calls)
     ours = active_learning(problem, max_calls=budget, rng=0)
     sampling_error = np.sqrt(pf / SAMPLES)
-    assert abs(theirs.pf - pf) < 3 * sampling_error and abs(ours.pf - pf) < 0.02 * pf, (theirs, ours.pf)
+    assert abs(theirs.pf - pf) < 3 * sampling_error and abs(ours.pf - pf) < sampling_error, (theirs, ours.pf)
     seconds = best_time(lambda: active_learning(problem, max_calls=budget, rng=0))
     note = (
         f"{ours.calls} calls and {100 * (ours.pf / pf - 1):+.1f} % against "

@@ -38,7 +38,8 @@ def active_learning(
     problem : Problem
         If its model is a `Simulator` with a log, calls of earlier studies are used free of charge.
     max_calls : int
-        The most geometries that the model may see.
+        The most geometries that the model may see. The method's own time grows with the cube of the
+        calls that it makes: seconds for 300.
     rng : int or Generator, optional
     batch : int
         How many geometries the model gets at once, after the starting design, which comes in one piece.

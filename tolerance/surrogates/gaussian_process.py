@@ -15,6 +15,7 @@ MOST_ROTATED = 20  # with more variables, the data cannot pay for d (d - 1) / 2 
 PRIOR_MEAN = np.array([-4.0, 1.0, -18.0, 1.0])
 PRIOR_STD = np.array([4.0, 1.5, 8.0, 3.0])
 BOUNDS = [(-18.0, 5.0), (-5.0, 6.0), (-23.0, -2.0)]
+# The metric's prior: a typical length in standard deviations, and spreads of its logarithm.
 LENGTH, LENGTH_STD, STRETCH_STD, SHEAR_STD = 5.0, 1.5, 1.0, 0.7
 
 
@@ -147,6 +148,7 @@ class Likelihood:
         slope = 1 / np.hypot(g, knee)  # of the warp
         value = n / 2 * np.log(misfit) + np.log(factor.diagonal()).sum() - np.log(slope).sum()
 
+        # by_x is the derivative of the value by x, passed back through each step above.
         by_gram = (whitener.T @ whitener - np.outer(n / misfit * weights, weights)) / 2
         by_squared = by_gram * (smooth + kernel.rate * decay) / -2
         mixed = kernel.mix(self.z)

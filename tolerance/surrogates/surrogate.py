@@ -101,7 +101,8 @@ class Surrogate:
     calls
         What it learnt from: ``calls.x``, ``calls.margins`` and ``calls.failed``, in order.
     history
-        The ``calls``, ``pf``, ``low`` and ``high`` of each round of learning.
+        The ``calls``, ``pf``, ``low`` and ``high`` of each round of learning. All but the last
+        come from a small sample, which adds noise of a few per cent.
     """
 
     calls: Calls
