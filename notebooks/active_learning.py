@@ -380,13 +380,15 @@ cutters = [r for r in rows if "sensitivity" in r]
 by_margins = min(r["sensitivity"] for r in cutters if "pass or fail" not in r["name"])
 by_labels = min(r["sensitivity"] for r in cutters if "pass or fail" in r["name"])
 say(
-    f"On the cutter the median sensitivity is at least {percent(by_margins)} from margins, and "
+    f"On the cutter the median sensitivity is {percent(by_margins)} from margins at worst, and "
     f"{percent(by_labels)} from pass or fail. Of all {target['runs']} intervals, "
     f"{target['covered']} hold the true value. The {target['converged']} runs that converged have a median "
     f"half-width of {percent(target['half_width'])}."
 )
 
 # %% [markdown]
+# On the easiest problems AK-MCS stops sooner, because it pays for no probes.
+#
 # Those margins are mostly kind. We wrote a second set with kinks, jumps, ripples and hidden regions, after
 # benchmarks of the literature, and computed their references ourselves. Part of it served to develop the
 # method. The rest was held out until the method was fixed.
@@ -439,18 +441,24 @@ print(std)
 # %% [markdown]
 # ### Exercise 2
 #
-# The model with the hidden region knows both of its margins. Return them as two events. What happens to the
-# interval, and why?
+# The four-branch margin is the smallest of four smooth ones. Return those as four events, and allow half the
+# calls. What happens to the interval, and why?
 
 # %% [markdown] tags=["solution"]
-# Each margin is now a plane, which a process learns from its first few calls. The minimum had a kink, and hid
-# one plane behind the other. Nearly all the remaining calls are probes.
+# It stays narrow. Each margin is now a plane or a parabola, which a process learns from a few
+# calls, and every call informs all four. Their minimum had kinks, and showed one branch at a time.
+
 
 # %% tags=["solution"]
-separate = Problem(normals, lambda u1, u2: {"right": 0.1 * (3 - u1), "left": 3 + u1})
-apart = active_learning(separate, max_calls=50, rng=seed, progress=False)
-for label, result in [("one margin", wary), ("two events", apart)]:
-    low, high = np.array(result.interval()) / hidden_pf
+def four_events(u1, u2):
+    bowl, along, across = 3 + 0.1 * (u1 - u2) ** 2, (u1 + u2) / np.sqrt(2), u1 - u2
+    side = 6 / np.sqrt(2)
+    return {"a": bowl - along, "b": bowl + along, "c": side - across, "d": side + across}
+
+
+apart = active_learning(Problem(normals, four_events), max_calls=30, rng=seed, progress=False)
+for label, result in [("one margin", estimate), ("four events", apart)]:
+    low, high = np.array(result.interval()) / branches_pf
     print(f"{label}: {result.calls} calls, interval {low:.3f} to {high:.3f} of the true value")
 
 # %% [markdown]
