@@ -2,7 +2,7 @@ title: Tolerance design
 author: The tolerance-book authors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, .venv, .git, "**.ipynb_checkpoints", tests, tolerance]
+exclude_patterns: [_build, ".*", "**.ipynb_checkpoints", tests, tolerance]
 
 execute:
   execute_notebooks: "off" # book/build.py has run them, with papermill
@@ -54,4 +54,5 @@ sphinx:
       papersize: a4paper
       extraclassoptions: openany,oneside
       figure_align: H
-      preamble: \fvset{fontsize=\footnotesize}
+      preamble: \fvset{fontsize=\footnotesize}\setcounter{secnumdepth}{-1}
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents

@@ -124,7 +124,6 @@ def sphinx(builder: str) -> None:
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", str(ROOT)]
     environment = {
         **os.environ,
-        "NO_COLOR": "1",
         "LATEXMKOPTS": "-silent -interaction=nonstopmode -halt-on-error",
     }
     options = ["-W", "-n", "--keep-going", "-q", "--builder", builder]

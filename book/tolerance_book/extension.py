@@ -7,6 +7,7 @@ from typing import Any
 
 import plotly
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.util.docutils import SphinxRole
 from sphinx.util.osutil import copyfile
 from sphinxcontrib.bibtex.plugin import register_plugin
@@ -66,6 +67,17 @@ def drop_folded_code(app: Any, doctree: Any, page: str) -> None:
                     code.parent.remove(code)
 
 
+def number_like_the_site(app: Any, doctree: Any, page: str) -> None:
+    """LaTeX would number every page of the book, and knows nothing of its parts."""
+    if app.builder.format == "latex":
+        parts = {part["includefiles"][0]: part for part in app.env.tocs[page].findall(addnodes.toctree)}
+        for start in doctree.findall(addnodes.start_of_file):
+            if (part := parts.get(start["docname"])) is not None:
+                depth = rf"\setcounter{{secnumdepth}}{{{1 if part['numbered'] else -1}}}"
+                heading = rf"\part{{{part['caption']}}}" if part["numbered"] else ""
+                start.insert(0, nodes.raw("", depth + heading, format="latex"))
+
+
 def setup(app: Any) -> dict[str, bool]:
     register_plugin("sphinxcontrib.bibtex.style.referencing", "round", AuthorAndYear)
     app.add_role("run-time", RunTime())
@@ -73,4 +85,5 @@ def setup(app: Any) -> dict[str, bool]:
     app.connect("html-page-context", choose_scripts)
     app.connect("build-finished", copy_plotly)
     app.connect("doctree-resolved", drop_folded_code)
+    app.connect("doctree-resolved", number_like_the_site)
     return {"parallel_read_safe": True}

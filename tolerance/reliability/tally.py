@@ -54,7 +54,9 @@ class MonteCarloEstimate(Estimate):
             ax.barh([str(event).replace("$", r"\$") for event in self.events], list(self.events.values()))
             ax.set_xlabel("probability of failure")
             return ax
-        ax.stairs(*self._histogram, fill=True, color="#0072B2")
+        (density, edges), (low, high) = self._histogram, self._limits
+        ax.stairs(density, edges, fill=True, color="#D55E00")
+        ax.stairs(density, np.clip(edges, low, high), fill=True, color="#0072B2")
         for i, limit in enumerate(limit for limit in self._limits if limit is not None):
             ax.axvline(limit, color="#D55E00", linestyle="--", label=None if i else "limit")
         ax.set(xlabel="value of the function", ylabel="probability density")
