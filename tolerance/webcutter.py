@@ -12,9 +12,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import multibody as mb
-from .problem import Problem
-from .variables import Dimension
+from tolerance import multibody as mb
+from tolerance.problem import Problem
+from tolerance.variables import Dimension
 
 __all__ = ["Indices", "Machine", "Model", "indices", "margins", "model", "problem"]
 

@@ -29,7 +29,7 @@ def handout(notebook: Any, cited: dict[str, str], *, solutions: bool) -> Any:
         markdown = CITATION.sub(lambda match: cited[match[1]], markdown)
         return re.sub(r"\[([^\]]+)\]\((?:#|\.\./book/)[^)]*\)", r"\1", markdown)
 
-    notebook, cells = copy.deepcopy(notebook), []
+    notebook, cells = copy.deepcopy(notebook), list[Any]()
     for is_solution, group in groupby(notebook.cells, lambda cell: "solution" in tags(cell)):
         cells += [new_code_cell("# Your answer")] if is_solution and not solutions else group
     for i, cell in enumerate(cells):

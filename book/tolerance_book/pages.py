@@ -40,6 +40,8 @@ def myst(markdown: str) -> str:
         kind = "important" if match[1].startswith("Where we differ") else "note"
         return f"::::{{admonition}} {match[1]}\n:class: {kind}\n\n{body}\n::::"
 
+    if "```" not in markdown:  # a number keeps its unit on the same line
+        markdown = re.sub(r"(?<=[\d$]) (?=%|mm\b|[kM]Pa\b)", "\N{NO-BREAK SPACE}", markdown)
     return _TITLED_QUOTE.sub(box, CITATION.sub(r"{cite:t}`\1`", markdown))
 
 

@@ -7,7 +7,7 @@ INK, GREY, LIGHT = "#222222", "#7A7A7A", "#E4E4E4"
 PALETTE = ("#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#222222", "#7A7A7A")
 WIDTH, DPI = 6.6, 150
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -29,9 +29,7 @@ def figure(
     """`plt.subplots` at the width of a page and in the book's style."""
     import matplotlib.pyplot as plt
 
-    for setting, value in _STYLE.items():
-        group, name = setting.split(".", 1)
-        plt.rc(group, **{name: value})
+    plt.rcParams.update(_STYLE)
     plt.rc("axes", prop_cycle=plt.cycler(color=PALETTE))
     if three_d:
         options["subplot_kw"] = {"projection": "3d", **options.get("subplot_kw", {})}

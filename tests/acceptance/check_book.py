@@ -25,7 +25,8 @@ UNRENDERED = r"""() => {
   const article = document.querySelector("article.bd-article").cloneNode(true);
   const broken = [...article.querySelectorAll("mjx-merror, mjx-mtext[style*='red']")].map(e => e.outerHTML);
   article.querySelectorAll("pre, code, script, mjx-container, .interactive").forEach(e => e.remove());
-  return broken.concat(article.textContent.match(/.{0,30}(\$|\\[(\[a-zA-Z]|\[@|:::|np\.float).{0,30}/g) || []);
+  const raw = /.{0,30}(\$|\\[(\[a-zA-Z]|\[@|:::|np\.float).{0,30}/g;
+  return broken.concat(article.textContent.match(raw) || []);
 }"""
 
 

@@ -16,13 +16,13 @@ Describe a mechanism once, with a ``parameter`` for what differs between geometr
     stroke = motion.highest["x"] - motion.lowest["x"]
 """
 
-from .bodies import Beam, Body, Point, Vector, ground
-from .formula import Formula, parameter, rate, time, where
-from .joints import Driver, Joint, Load, Revolute, Rigid, Sliding
-from .mechanism import Mechanism
-from .plain import State, solve_instant
-from .simulation import Motion, Simulation
-from .stress import beam_stress, section_loads
+from tolerance.multibody.bodies import Beam, Body, Point, Vector, ground
+from tolerance.multibody.formula import Formula, parameter, rate, time, where
+from tolerance.multibody.joints import Driver, Joint, Load, Revolute, Rigid, Sliding
+from tolerance.multibody.mechanism import Mechanism
+from tolerance.multibody.plain import State, solve_instant
+from tolerance.multibody.simulation import Motion, Simulation
+from tolerance.multibody.stress import beam_stress, section_loads
 
 __all__ = [
     "Beam", "Body", "Driver", "Formula", "Joint", "Load", "Mechanism", "Motion", "Point", "Revolute", "Rigid",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .formula import ZERO, Formula, Scalar, apply, as_formula
+from tolerance.multibody.formula import ZERO, Formula, Scalar, apply, as_formula
 
 
 class Vector:

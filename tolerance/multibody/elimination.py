@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .formula import ZERO, Formula
+from tolerance.multibody.formula import ZERO, Formula
 
 Row = dict[int, Formula]  # the entries that are not always zero, by column
 _RIGHT = -1  # the column of the right-hand side

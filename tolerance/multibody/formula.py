@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from .kernel import cubic_peak
+from tolerance.multibody.kernel import cubic_peak
 
 # Each operation with its derivative: f is the result, a, b, c are the operands and da, db, dc theirs.
 _DERIVATIVES: dict[str, Callable[..., Scalar]] = {

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from .bodies import Point, Vector
-from .formula import Formula, Scalar, as_formula, in_order
+from tolerance.multibody.bodies import Point, Vector
+from tolerance.multibody.formula import Formula, Scalar, as_formula, in_order
 
 
 class Joint:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-from .bodies import Body, Point, Vector, ground
-from .formula import ZERO, Formula, in_order, partial, rate, substitute
-from .joints import Joint, Load
+from tolerance.multibody.bodies import Body, Point, Vector, ground
+from tolerance.multibody.formula import ZERO, Formula, in_order, partial, rate, substitute
+from tolerance.multibody.joints import Joint, Load
 
 
 class Mechanism:

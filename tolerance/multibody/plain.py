@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .formula import Formula, evaluate, parameter, time
-from .mechanism import Mechanism
+from tolerance.multibody.formula import Formula, evaluate, parameter, time
+from tolerance.multibody.mechanism import Mechanism
 
 
 class State(dict[Formula, float]):

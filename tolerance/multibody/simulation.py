@@ -7,12 +7,24 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._threads import run_chunks
-from .elimination import Row, solve
-from .formula import ONE, ZERO, Formula, Scalar, as_formula, in_order, largest, rate, substitute, time, where
-from .kernel import LANES, Results, simulate_block
-from .mechanism import Mechanism
-from .tape import record
+from tolerance._threads import run_chunks
+from tolerance.multibody.elimination import Row, solve
+from tolerance.multibody.formula import (
+    ONE,
+    ZERO,
+    Formula,
+    Scalar,
+    as_formula,
+    in_order,
+    largest,
+    rate,
+    substitute,
+    time,
+    where,
+)
+from tolerance.multibody.kernel import LANES, Results, simulate_block
+from tolerance.multibody.mechanism import Mechanism
+from tolerance.multibody.tape import record
 
 _CLOSURE = 1e-10  # how far a joint may gape, as a share of the mechanism's size
 _START = Formula("parameter", label=("first", "time"))  # no name that a user could choose

@@ -4,9 +4,9 @@ from functools import reduce
 
 import numpy as np
 
-from .bodies import Beam, Vector
-from .formula import ZERO, Formula, apply, largest, rate
-from .mechanism import Mechanism
+from tolerance.multibody.bodies import Beam, Vector
+from tolerance.multibody.formula import ZERO, Formula, apply, largest, rate
+from tolerance.multibody.mechanism import Mechanism
 
 Polynomial = list[Formula]  # coefficients, from the constant up
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from .formula import Formula, in_order
-from .kernel import OPERATIONS, Tape
+from tolerance.multibody.formula import Formula, in_order
+from tolerance.multibody.kernel import OPERATIONS, Tape
 
 
 def record(inputs: list[Formula], outputs: list[Formula]) -> tuple[Tape, np.ndarray]:
