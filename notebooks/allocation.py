@@ -134,7 +134,7 @@ show(
 #
 # When the steps have become short, fresh samples estimate $p_f$ at the result. That is its `check`. If it
 # misses the target, or leaves much of it unused, the model is corrected and the search goes on. The search
-# aims one or two per cent below the target $p_f$, so that a check can pass in spite of its own error. Like
+# aims a little below the target $p_f$, so that a check can pass in spite of its own error. Like
 # SQP itself, it finds a local optimum.
 #
 # ## The web cutter
@@ -156,8 +156,8 @@ capped
 # %% [markdown]
 # A method should not mark its own work, so we want a verdict from the simulation alone. A million
 # simulations of each design would be slow, but most would be spent on machines that are plainly safe.
-# The cutter's margins are [nearly quadratic](taylor.ipynb). So we let a quadratic fit sort a million
-# machines from worst to best, and simulate down that list until the failures have clearly ended.
+# The cutter's margins are [nearly quadratic](taylor.ipynb). So we let a quadratic fit sort a large sample
+# of machines from worst to best, and simulate down that list until the failures have clearly ended.
 
 
 # %%
@@ -236,8 +236,8 @@ spread = [
 ]
 say(
     "The first row is no fault of the thesis: it was found for the author's machine, and ours is a "
-    "reconstruction. The second is the fair comparison. Its error is that of the regression, and changes "
-    "sign with the seed. "
+    "reconstruction. The second is the fair comparison: it is off by the errors of its classifier "
+    "and its regression. "
     + " ".join(
         f"{label}, {len(cost)} seeds gave costs of {cost.min():,.0f} to {cost.max():,.0f} and a true $p_f$ "
         f"of {100 * pf.min():.4f} to {100 * pf.max():.4f} % (each ± {100 * error.max():.4f}), in "
@@ -296,16 +296,16 @@ rise = {
 say(
     f"Going from one failure in a thousand to one in ten million costs {rise['screened']:.0f} % more with "
     f"screening, and {rise['not screened']:.0f} % more without. Such small numbers are only as good as the "
-    "tails of the laws behind them, which nobody has measured."
+    "tails of the laws behind them, which measurements seldom reach."
 )
 
 # %% [markdown]
 # ## Moving the nominal lengths
 #
-# So far the middle of the tolerances has stayed put, close to the limit state. The thesis proposes to
+# So far the middle of the tolerances has stayed put, close to the limit state. [@arenbeck2007] proposes to
 # optimise the nominal lengths too, and warns that they would drift without end through any side of the safe
-# region that the classifier has not seen [@arenbeck2007]. We therefore state bounds: each nominal length may
-# move by 3 mm. The limits of the machine stay as they are.
+# region that the classifier has not seen. We therefore state bounds: each nominal length may move by 3 mm.
+# The limits of the machine stay as they are.
 #
 # The problem nests. For given nominal lengths, `allocate` returns the least cost. An outer search, which
 # needs no derivatives, moves the lengths to lower it.
@@ -470,7 +470,7 @@ assert exact <= 1.02 * quoted.target
 print(dict(quoted.tolerances), f"cost {quoted.cost:.0f}, pf {exact:.2g}")
 
 # %% [markdown] tags=["solution"]
-# Between two grades a looser tolerance saves nothing, and the next grade of any part would miss the target.
+# Between two grades a looser tolerance saves nothing, and every cheaper choice would miss the target.
 
 # %% [markdown]
 # ### Exercise 3 (homework)
