@@ -266,6 +266,13 @@ table(
     "The same comparison at full size, each time with a newly trained classifier and new trials.",
 )
 say(record.provenance)
+worst = np.abs(record.data["pf_error"]).argmax()
+say(
+    f"The typical error of $p_f$ is {100 * np.median(np.abs(record.data['pf_error'])):.0f} %, but the worst "
+    f"is {100 * abs(record.data['pf_error'][worst]):.0f} %, with a sensitivity of "
+    f"{100 * record.data['sensitivity'][worst]:.0f} %. One good comparison does not vouch for the next "
+    "classifier."
+)
 
 # %% [markdown]
 # ## The gain in time
