@@ -86,9 +86,9 @@ for name, problem in [("forces", rod), ("stresses", same_rod)]:
 # ## The nearest failure: Hasofer and Lind
 #
 # Measure each variable in standard deviations from its mean, $u_i = (x_i - \mu_i)/\sigma_i$. In this
-# *standard normal space* the density depends only on the distance from the origin. So the likeliest failure
-# is the nearest one. It is called the *design point* $u^*$, and Hasofer and Lind define the index as its
-# distance:
+# [standard normal space](sampling.ipynb) the density depends only on the distance from the origin. So the
+# likeliest failure is the nearest one. It is called the *design point* $u^*$, and Hasofer and Lind define the
+# index as its distance:
 #
 # $$
 # \beta = \min |u| \quad \text{subject to} \quad g(u) = 0.
@@ -194,10 +194,10 @@ form(rod)
 # Both ways to write the margin now give the same index, and it is close to the truth. (The library uses a
 # sturdier optimiser than our loop, and spends most of its calls on checking that no failure lies nearer.)
 #
-# The design point tells a designer more than a probability does. It is the rod that is most likely to break.
+# The design point tells a designer more than a probability does. It is the likeliest of the rods that break.
 # The components of $\alpha$, the *direction cosines*, say which variable takes it there: their squares add up
-# to 1, and are the shares of the linearised margin's variance. They are the $a_j$ behind the
-# [factors of LRFD](events.ipynb).
+# to 1, and are the shares of the linearised margin's variance. Up to their signs, they are the $a_j$ behind
+# the [factors of LRFD](events.ipynb).
 #
 # ## Other laws: Rackwitz and Fiessler
 #
@@ -404,14 +404,14 @@ print(f"form: {nearest:.3f}")
 #
 # ### Many variables
 #
-# Small curvatures multiply. Take twenty independent waiting times, each exponential with mean 1, which fail
-# if their sum is below 9. The margin is linear in $x$, but the transform bends it a little in each of 19
-# directions. The sum has a gamma law, so we know the truth.
+# Small curvatures multiply. Another standard test takes twenty independent waiting times, each exponential
+# with mean 1, which fail if their sum is below 8.951. The margin is linear in $x$, but the transform bends it
+# a little in each of 19 directions. The sum has a gamma law, so we know the truth.
 
 # %%
 times = {f"x{i}": stats.expon() for i in range(20)}
-waiting = Problem(times, lambda **x: sum(x.values()) - 9)
-print(f"FORM {form(waiting).pf:.4f}, SORM {sorm(waiting).pf:.4f}, true {stats.gamma(20).cdf(9):.4f}")
+waiting = Problem(times, lambda **x: sum(x.values()) - 8.951)
+print(f"FORM {form(waiting).pf:.4f}, SORM {sorm(waiting).pf:.4f}, true {stats.gamma(20).cdf(8.951):.4f}")
 
 # %% [markdown]
 # In many dimensions the likeliest point is not a typical one. The density peaks at the origin, but there is

@@ -11,7 +11,7 @@
 # > - how a Lagrange multiplier turns a constraint into a price
 # > - what the dual function is, and why we maximise it
 # > - why the solution is a saddle point
-# > - the Karush-Kuhn-Tucker (KKT) conditions, and why most multipliers are zero
+# > - the Karush–Kuhn–Tucker (KKT) conditions, and why most multipliers are zero
 
 # %% tags=["parameters"]
 quick = False
@@ -265,8 +265,8 @@ show(
 # ## The saddle point
 #
 # The best lower bound *equals* the constrained minimum. This is *strong duality*. It holds whenever the
-# objective is a convex quadratic, the constraints are linear and a minimum exists, which covers every support
-# vector machine. For other problems a gap may remain.
+# objective is a quadratic that is *convex* (it nowhere bends downwards), the constraints are linear and a
+# minimum exists, which covers every support vector machine. For other problems a gap may remain.
 #
 # Think of a game in which one player picks $x$ to make $L$ small, and the other picks $\alpha \ge 0$ to make
 # it large. At the solution neither gains by moving alone:
@@ -313,7 +313,7 @@ show(
 # | Dual feasibility | $\alpha \ge 0$ | A wall can push, but not pull |
 # | Complementary slackness | $\alpha_i\,(Ax + b)_i = 0$ | Only a wall we touch can push |
 #
-# For a convex problem, a point that meets all four is the solution. Let us add two more walls and solve the
+# For such a problem, a point that meets all four is the solution. Let us add two more walls and solve the
 # dual, whose only constraints are the bounds $\alpha \ge 0$.
 
 # %%

@@ -82,8 +82,8 @@ show(
 )
 
 # %% [markdown]
-# Now take the means as the nominal values, so that $\mu_R = \text{FS} \cdot \mu_S$. Write each standard
-# deviation as a fraction of its mean, the *coefficient of variation* $\delta = \sigma/\mu$. Then
+# Now take the means as the nominal values, so that $\mu_R = \text{FS} \cdot \mu_S$. With the coefficients of
+# variation $\delta = \sigma/\mu$,
 #
 # $$
 # \beta = \frac{\text{FS} - 1}{\sqrt{(\text{FS} \, \delta_R)^2 + \delta_S^2}}.
@@ -110,8 +110,7 @@ table(
 )
 
 # %% [markdown]
-# The rod with the *smaller* factor is by far the safer. We check the other one by counting failures. A
-# `Problem` takes any SciPy distribution as a variable.
+# The rod with the *smaller* factor is by far the safer. We check the other one by counting failures.
 
 # %%
 cast = Problem({"r": stats.norm(2, 2 * 0.15), "s": stats.norm(1, 0.30)}, lambda r, s: r - s)
@@ -299,14 +298,9 @@ show(
 )
 
 # %% [markdown]
-# For two independent standard normal variables the product is
-#
-# $$
-# \varphi(u_1) \, \varphi(u_2) = \frac{1}{2\pi} \, e^{-(u_1^2 + u_2^2)/2}.
-# $$
-#
-# It depends only on the distance from the origin. So the cloud is round, and its marginal along *any*
-# direction is standard normal. The [next chapter](design_point.ipynb) is built on this fact.
+# For two independent standard normal variables, as [we saw](sampling.ipynb), the product depends only on the
+# distance from the origin. So the cloud is round, and its marginal along *any* direction is standard normal.
+# The [next chapter](design_point.ipynb) is built on this fact.
 
 # %% tags=["hide-input"]
 grid = np.linspace(-3.5, 3.5, 71)
@@ -385,8 +379,8 @@ for rho in (-0.5, 0, 0.5, 0.8):
 table([r"$\rho$", "Failures in a million, exact", "By sampling"], rows)
 
 # %% [markdown]
-# The drawings are the same in every row, and the failures differ a thousandfold. A positive correlation helps
-# a difference, and hurts a sum.
+# The drawings are the same in every row, and the failures differ more than a thousandfold. A positive
+# correlation helps a difference, and hurts a sum.
 #
 # Correlation sees only the straight-line part of a dependence. If $X$ is standard normal, then $X$ and $X^2$
 # have the correlation 0, although one fixes the other. Nor can coefficients be chosen freely. If $a$ follows
@@ -470,8 +464,9 @@ show(
 # $$
 #
 # These always hold. Independent events would give $1 - \prod_i (1 - p_i)$ in series and $\prod_i p_i$ in
-# parallel. Events that tend to occur *together*, as under a shared load, lie between those values and the
-# case of complete overlap:
+# parallel. Events that tend to occur *together* lie between those values and the case of complete overlap.
+# That is so for jointly normal margins with no negative correlation, and for independent parts under one
+# shared load. For other laws, a positive correlation of each pair is not enough. These narrower bounds are
 #
 # $$
 # \begin{aligned}
@@ -480,10 +475,10 @@ show(
 # \end{aligned}
 # $$
 #
-# To see how tight they are, take two normal margins with $\beta = 2$ and the correlation $\rho$. Given that
-# the first lies $z$ standard deviations low, the second lies $\rho z$ low on average, with the variance
-# $1 - \rho^2$. One integral gives the chance that both fail, and $p_1 + p_2$ less that is the chance that
-# either does.
+# To see how tight they are, take two jointly normal margins with $\beta = 2$ and the correlation $\rho$.
+# Given that the first lies $z$ standard deviations low, the second lies $\rho z$ low on average, with the
+# variance $1 - \rho^2$. One integral gives the chance that both fail, and $p_1 + p_2$ less that is the chance
+# that either does.
 
 
 # %%
@@ -570,7 +565,8 @@ print(f"FS = {needed:.2f}")
 
 # %% [markdown] tags=["solution"]
 # The variance of the sum has 10 terms $\sigma^2$ and 90 terms $\rho \sigma^2$. The two limits exclude each
-# other, so their probabilities add.
+# other, so their probabilities add. For a sum, a `Problem` takes a dict of coefficients in place of a
+# function.
 
 # %% tags=["solution"]
 washers = {f"w{i}": Dimension(1, 0.03) for i in range(10)}

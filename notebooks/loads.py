@@ -291,7 +291,7 @@ pin, weld = (mechanism.joint_load(cutter.joints[name], rocker.end) for name in (
 at_b = pin.force + weld.force
 assert np.allclose([N[-1], V[-1], M[-1]], state([axis.dot(at_b), axis.cross(at_b), weld.moment]))
 assert np.allclose([N[80], V[80], M[80]], state(mb.section_loads(mechanism, rocker, z[80] / L)))
-print(f"At B: N = {N[-1]:.0f} N, V = {V[-1]:.0f} N, M = {M[-1]:.0f} N m")
+print(f"At B: N = {N[-1]:.0f} N, V = {V[-1]:.0f} N, M = {M[-1]:.0f} N·m")
 
 # %% [markdown]
 # ## From section loads to stress

@@ -4,7 +4,7 @@
 # Monte Carlo asks the model a million times, though nearly every answer is a foregone conclusion. A
 # classifier could answer in its place, but it needs examples, and each example is a call of the model. Which
 # calls are worth making? [@osorio2022] tests the answer of Hurtado and Alvarez (2003) on three problems. We
-# repeat all three to the last digit, and then ask how much of the result was luck.
+# repeat his probabilities to the last digit, and then ask how much of the result was luck.
 #
 # > **What you will learn**
 # >
@@ -42,7 +42,7 @@ from tolerance_book.sketch import arrow, canvas, ground, measure
 # $$
 #
 # The library holds the three problems with Osorio's settings, some of which stand only in the programs that
-# he published with the thesis. They include his seeds, so our `seed` plays no part in his tables.
+# he published with his thesis. They include his seeds, so our `seed` plays no part in his tables.
 
 # %%
 curve = osorio.EXAMPLES["2d"]
@@ -93,7 +93,9 @@ show(
 # 3. Take the unused candidate of smallest $\lvert f \rvert$. If that is 1 or more, stop.
 # 4. Call the model there, add the example, train again, and go back to 3.
 #
-# The pool is uniform because the variables' own laws would put hardly a candidate near a rare failure.
+# The pool is uniform because the variables' own laws would put hardly a candidate near a rare failure. Like
+# Osorio, the loop below makes *failed* the positive class. That only flips the sign of $f$, which step 3 does
+# not use.
 
 # %%
 pool = np.random.default_rng(seed).uniform(-4, 4, (1000, 2))
@@ -124,7 +126,7 @@ for ax, calls in zip(axes, [4, library.calls], strict=True):
     ax.label_outer()
 show(
     fig,
-    "margin_method-steps",
+    "margin-method-steps",
     "The margin (shaded) closes on the limit state (dotted) until it holds no unused candidate. The model "
     "never sees the rest of the pool (small grey points).",
     alt="Two panels: a wide band with a few labelled points, then a thin band lined with them.",
@@ -154,7 +156,8 @@ show(
 
 # %% [markdown]
 # The true answer is within reach here. For a given $x_1$, the problem fails when $x_2$ exceeds $g(x_1, 0)$,
-# and that has probability $\Phi(-g(x_1, 0))$. Gauss-Hermite quadrature averages this over $x_1$.
+# and that has probability $\Phi(-g(x_1, 0))$. [Gauss–Hermite quadrature](propagation.ipynb) averages this
+# over $x_1$.
 
 
 # %%
@@ -344,7 +347,7 @@ ax.axvline(run.x[run.predicted, 1].max() / 1e6, color=INK, linewidth=1)
 ax.legend(loc="upper right")
 show(
     fig,
-    "margin_method-beam",
+    "margin-method-beam",
     "The beam's classifier (solid line) looks at E alone, while the limit state at the mean load (dotted) "
     "depends on the product EI. The errors happen to balance. Those at the far left have a negative E.",
     alt="Points cut by a vertical line and by a falling curve, with errors in the wedges between.",
@@ -394,7 +397,7 @@ ax.set(ylabel="error of the failure probability (%)")
 fig.legend(loc="outside upper center", ncols=3)
 show(
     fig,
-    "margin_method-seeds",
+    "margin-method-seeds",
     f"The error against Monte Carlo on the same samples, for {len(errors)} other seeds (recorded). The "
     "printed results (stars) are much nearer to zero than is usual.",
     alt="Six columns of points scattered around zero, with three stars that sit almost on it.",
@@ -419,7 +422,7 @@ say(record.provenance)
 # >
 # > - The printed errors of 1.44 %, 0.57 % and 0.49 % are exact for Osorio's seeds, but not typical.
 # > - The beam's start labels are swapped, and its classifier sees one variable of three.
-# > - The thesis prints 182 calls for the beam. The settings that give its other numbers take one fewer.
+# > - Osorio prints 182 calls for the beam. The settings that give his other numbers take one fewer.
 # > - The curve's "σ = 0.07" is γ. The oscillator's γ = 4.79 is the last value of scikit-learn's rule
 # >   `gamma="scale"`, which changes at every step.
 #

@@ -232,7 +232,7 @@ show(
 #
 # At a given time, $c(q, \tau) = 0$ is a system of nonlinear equations. Near a guess $q$ it is almost
 # linear: $c(q + \Delta q) \approx c(q) + D\,\Delta q$. The matrix $D$ of all the derivatives
-# $\partial c_k / \partial q_l$ is the *Jacobian*. The Newton-Raphson method sets the right side to zero,
+# $\partial c_k / \partial q_l$ is the *Jacobian*. The Newton–Raphson method sets the right side to zero,
 # and repeats:
 #
 # $$
@@ -297,10 +297,10 @@ assert np.allclose(state([*coupler.end]), [B.real, B.imag], rtol=0, atol=1e-12)
 #
 # A joint without friction does no work in any motion that it allows. It can push only at right angles to
 # those motions, that is, along the gradients of its constraints. The gradients are the rows of $D$. So $h_c$
-# is a sum of the rows, each with an unknown factor $\lambda_k$, its *Lagrange multiplier*:
+# is a sum of the rows, each with an unknown factor $\lambda_k$, its [Lagrange multiplier](duality.ipynb):
 #
 # $$
-# h_c = D^{\mathsf T} \lambda, \qquad D^{\mathsf T} \lambda = M \ddot q - h .
+# h_c = D^\top \lambda, \qquad D^\top \lambda = M \ddot q - h .
 # $$
 #
 # This is one more linear system. Here is the library's plain solver, in full.
@@ -356,7 +356,7 @@ show(
     fig,
     "arenbeck-fig-3-8",
     """The Jacobian with each row scaled by its multiplier, during a cut: forces in N and moments about the
-    centres of mass in N m. Empty cells are always zero. The framed block is what the pin B does to the
+    centres of mass in N·m. Empty cells are always zero. The framed block is what the pin B does to the
     rocker; the same force acts on the coupler with the opposite sign.""",
     alt="""A 15 by 15 grid, mostly empty, with small blocks of numbers where a joint's rows meet its bodies'
     columns.""",
@@ -450,7 +450,7 @@ motion = simulation.run(machine.times, machine.parameters(x1=cranks), history=Tr
 
 assert np.isclose(motion.history["torque"][0, 56], cut(torque))  # step 56 is at 0.28 s
 table(
-    ["Crank (m)", "Valid", "Largest torque (N m)"],
+    ["Crank (m)", "Valid", "Largest torque (N·m)"],
     zip(cranks, motion.valid, motion.highest["torque"], strict=True),
 )
 
@@ -496,8 +496,9 @@ table(
 # %% [markdown]
 # The cutter fails if its knives strike, if they pass too far apart, or if a beam breaks. The
 # [next chapter](loads.ipynb) shows how `webcutter.margins` decides each. The thesis counts these events among
-# 100,000 geometries, spread evenly over ±5, ±10 and ±10 mm about the nominal lengths. We do the same with
-# fewer, more evenly spread points.
+# 100,000 geometries, drawn uniformly within ±5, ±10 and ±10 mm of the nominal lengths. We do the same with
+# fewer points, from a *Sobol sequence*. It is built to fill a box without the clumps and holes of random
+# points, so its averages settle sooner.
 
 # %%
 unit_cube = qmc.Sobol(3, rng=seed).random(2**11 if quick else 2**15)
@@ -615,14 +616,14 @@ print(f"The crank must be shorter than {longest:.6f} m.")
 # ### Exercise 3
 #
 # Take the web away, and run the cutter at half, once and twice its speed. How does the largest torque at full
-# speed grow? Explain the result from $D^{\mathsf T}\lambda = M\ddot q - h$.
+# speed grow? Explain the result from $D^\top \lambda = M \ddot q - h$.
 
 # %% tags=["solution"]
 for factor in (0.5, 1, 2):
     idling = replace(machine, cut_force=0, speed=factor * machine.speed)
     times = np.linspace(0, 0.25 + 1 / factor, 1001)
     history = simulation.run(times, idling.parameters(), history=True).history["torque"][0]
-    print(f"speed × {factor}: {history[times > idling.ramp_time].max():.2f} N m")
+    print(f"speed × {factor}: {history[times > idling.ramp_time].max():.2f} N·m")
 
 # %% [markdown] tags=["solution"]
 # Twice the speed needs four times the torque. In a given pose $D$ is the same at any speed, while $\gamma$,

@@ -100,6 +100,7 @@ print(f"mean {die_mean:.2f}, standard deviation {die_std:.3f}")
 # $$
 # \mathbb{E}[m(X)] = \int m(x) \, f_X(x) \, dx.
 # $$
+#
 # Two laws serve us throughout. The *uniform* law has a constant density between two limits. The *standard
 # normal* law has mean 0, variance 1 and the bell-shaped density
 #
@@ -378,9 +379,9 @@ show(
 )
 
 # %% [markdown]
-# Failure probabilities are small, so what matters is the *relative* error. The standard error divided by
-# $p_f$ is called the *coefficient of variation* $\delta$ of the estimate. In about 95 runs of 100 the
-# relative error stays below twice that:
+# Failure probabilities are small, so what matters is the *relative* error. A standard deviation divided by
+# its mean is called a *coefficient of variation*, $\delta = \sigma/\mu$. For our estimate it is the standard
+# error over $p_f$. In about 95 runs of 100 the relative error stays below twice that:
 #
 # $$
 # 2 \delta = 2 \sqrt{\frac{1 - p_f}{n \, p_f}} \approx \frac{2}{\sqrt{r}}.

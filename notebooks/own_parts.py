@@ -57,7 +57,7 @@ ax.text(84, 1, "end\nplay", ha="center", va="center")
 ax.annotate("gasket", (87.5, 17), (92, 20.5), va="center", arrowprops={"arrowstyle": "-", "color": GREY})
 show(
     fig,
-    "own_parts-gearbox",
+    "own-parts-gearbox",
     "The housing and the gasket add to the end play, and the four parts inside take from it. "
     "The play is drawn far too wide.",
     alt="A section through a housing that holds two bearings, a gear and a spacer, with a gap at the cover.",
@@ -94,7 +94,8 @@ best = allocate(gearbox, pf=1e-3, bounds=ours, rng=seed)
 
 print(f"end play {stack.mid:.2f} mm, worst case ± {stack.worst_case:.2f}, RSS ± {stack.rss:.2f}")
 print(f"{estimate.ppm:,.0f} in a million fail; for 1,000 in a million, draw:")
-print(", ".join(f"{name} ± {t:.3f}" for name, t in best.tolerances.items()))
+for name in ours:
+    print("  {} from {:.3f} to {:.3f} mm".format(name, *best.problem.variables[name].limits))
 
 # %% [markdown]
 # The next three sections read these results one by one.
@@ -112,7 +113,8 @@ print(", ".join(f"{name} ± {t:.3f}" for name, t in best.tolerances.items()))
 # \end{aligned}
 # $$
 #
-# The second is the *root sum of squares*, RSS. A part's *share* is its term divided by the sum.
+# The second is the [root sum of squares](propagation.ipynb), RSS. A part's *share* is its term divided by the
+# sum.
 
 # %%
 effects = np.array([parts.coefficients[name] * part.tolerance for name, part in parts.items()])
@@ -125,13 +127,13 @@ stack
 #
 # ## Yield, ppm and Cpk
 #
-# The simulation does. The *yield* is the share of assemblies that work, and *ppm* counts the others in parts
-# per million. The *capability indices* compare the limits $L$ and $U$ with the spread:
+# The simulation does, as a yield and in parts per million (ppm). It also gives Cpk, one of two *capability
+# indices* that compare the limits of $y$ with its spread:
 #
 # $$
 # \begin{aligned}
-# C_p &= \frac{U - L}{6\sigma}, \\
-# C_{pk} &= \frac{\min(U - \mu, \; \mu - L)}{3\sigma}.
+# C_p &= \frac{y_\text{high} - y_\text{low}}{6\sigma}, \\
+# C_{pk} &= \frac{\min(y_\text{high} - \mu, \; \mu - y_\text{low})}{3\sigma}.
 # \end{aligned}
 # $$
 #
@@ -152,7 +154,7 @@ left.get_legend().remove()
 stack.plot(ax=right)
 show(
     fig,
-    "own_parts-play",
+    "own-parts-play",
     "Left: the simulated end play, with both tails reaching past the dashed limits. Right: the two widest "
     "tolerances make most of the scatter, since shares go with the square.",
     alt="A bell-shaped histogram between two dashed limits, and six bars, longest for housing and spacer.",
@@ -174,7 +176,8 @@ assert max(best.tolerances.values()) < 1.1 * min(best.tolerances.values())
 best
 
 # %% [markdown]
-# The check comes from fresh samples. [A later chapter](allocation.ipynb) explains the search.
+# Each tolerance is measured from the middle of the old limits, which for the housing is not its nominal. The
+# check comes from fresh samples. [A later chapter](allocation.ipynb) explains the search.
 #
 # ## Dimensions as engineers write them
 #
@@ -209,7 +212,7 @@ for ax in axes[-1]:
 axes[1, 0].set_ylabel("density (1/mm)")
 show(
     fig,
-    "own_parts-processes",
+    "own-parts-processes",
     "Six dimensions with the same limits, dashed. The triangle marks the nominal.",
     alt="Six densities between 9.9 and 10.1: two bells, a cut bell, a box, a triangle and a shifted bell.",
 )
@@ -219,7 +222,7 @@ show(
 #
 # Measurements beat assumptions, and any SciPy distribution can stand in for a dimension. Say that we measure
 # 200 spacers. Ours are synthetic: we draw them from a skewed law, as if the machinist stopped cutting as soon
-# as a part was short enough. `scipy.stats` fits a law to them by maximum likelihood.
+# as a part was short enough. `scipy.stats` fits a law to them by [maximum likelihood](propagation.ipynb).
 
 # %%
 measured = stats.skewnorm(-6, 20.39, 0.05).rvs(200, random_state=seed)
@@ -236,7 +239,7 @@ ax.set(xlabel="length of the spacer (mm)", ylabel="density (1/mm)")
 ax.legend(loc="upper left")
 show(
     fig,
-    "own_parts-fit",
+    "own-parts-fit",
     "The spacers scatter no more than we assumed, but they crowd against the upper limit, 20.4 mm.",
     alt="A skewed histogram with its fitted curve, to the right of the dashed bell that was assumed.",
 )
@@ -310,7 +313,7 @@ for xy, words in [((3, 14), r"$\theta$"), ((22, 5), "hub"), ((10.5, 34), "roller
     ax.text(*xy, words, ha="center", va="center")
 show(
     fig,
-    "own_parts-clutch",
+    "own-parts-clutch",
     "One roller of the clutch, with the contact angle drawn larger than it is.",
     alt="A roller that touches the flat top of a hub and the inside of a circular cage.",
 )

@@ -1,10 +1,10 @@
 # %% [markdown]
 # # Carrying uncertainty through a model
 #
-# We know how the inputs of a model scatter. How does its output scatter? For a straight-line model two
-# numbers for each input settle the matter. For any other, the whole law counts, and a careless choice of law
-# can leave the output without a mean. We follow the two examples of [@arnst2017], a beam and a sheet of
-# metal.
+# We know how the inputs of a model scatter. How does its output scatter? For a straight-line model, the
+# inputs' means and variances give those of the output. For any other, the whole law counts, and a careless
+# choice of law can leave the output without a mean. We follow the two examples of [@arnst2017], a beam and a
+# sheet of metal.
 #
 # > **What you will learn**
 # >
@@ -134,10 +134,10 @@ show(
 # A beam of length $L$ is clamped at one end and carries a load $P$ at the other. Its tip sinks by
 #
 # $$
-# Y = \frac{P L^3}{3 E J}.
+# Y = \frac{P L^3}{3 E I}.
 # $$
 #
-# $J$ is the second moment of area, which describes the cross-section. $E$ is Young's modulus, the stiffness
+# $I$ is the second moment of area, which describes the cross-section. $E$ is Young's modulus, the stiffness
 # of the material, and it is the uncertain input.
 
 # %% tags=["hide-input"]
@@ -148,7 +148,7 @@ ax.fill_between([-0.5, 0], -1.2, 1.2, facecolor="none", edgecolor=GREY, hatch="/
 ax.plot([0, 0], [-1.2, 1.2], color=INK)
 ax.plot([0, 8.6], [0, 0], color=GREY, linestyle="--", linewidth=1)
 ax.fill_between(8 * along, sag - 0.13, sag + 0.13, facecolor=LIGHT, edgecolor=INK)
-ax.text(3, -0.95, "$E$, $J$", ha="center")
+ax.text(3, -0.95, "$E$, $I$", ha="center")
 sketch.arrow(ax, (8, -1.33), (8, -2.3))
 ax.text(7.8, -2, "$P$", ha="right")
 sketch.measure(ax, (0, 0), (8, 0), "$L$", offset=0.8)
@@ -161,8 +161,8 @@ show(
 )
 
 # %% [markdown]
-# We choose units in which $P$, $L$, $J$ and the mean of $E$ are all 1, so that $Y = 1/(3E)$. The scatter of
-# $E$ is given by its *coefficient of variation* $\delta = \sigma/\mu$.
+# We choose units in which $P$, $L$, $I$ and the mean of $E$ are all 1, so that $Y = 1/(3E)$. The scatter of
+# $E$ is given by its coefficient of variation $\delta = \sigma/\mu$.
 #
 # ### A normal modulus
 #

@@ -30,16 +30,17 @@ rng = np.random.default_rng(seed)
 # %% [markdown]
 # ## Enough trials
 #
-# The [relative error](monte_carlo.ipynb) of plain Monte Carlo is
+# Plain Monte Carlo has the [coefficient of variation](monte_carlo.ipynb)
 #
 # $$
 # \delta = \sqrt{\frac{1 - p_f}{n \, p_f}} \approx \frac{1}{\sqrt{\text{failures}}}.
 # $$
 #
-# With a fixed $n$, each set of tolerances gets a different error, and the [regression](regression.ipynb) is
-# fed its noisiest data just where $\beta$ is high. [@arenbeck2007] sees this, and proposes in his last
-# chapter to run until a fixed number of failures has been found. `monte_carlo` does so with `failures=`. With
-# `precision=0.1` it runs until the 95 % interval is ±10 % of $p_f$. Either way, `n` becomes a cap.
+# Its 95 % interval is about $\pm 2\delta$. With a fixed $n$, each set of tolerances gets a different error,
+# and the [regression](regression.ipynb) is fed its noisiest data just where $\beta$ is high. [@arenbeck2007]
+# sees this, and proposes in his last chapter to run until a fixed number of failures has been found.
+# `monte_carlo` does so with `failures=`. With `precision=0.1` it runs until the 95 % interval is ±10 % of
+# $p_f$. Either way, `n` becomes a cap.
 #
 # We try both on the [stack of two blocks in a slot](scheme.ipynb), with one tolerance for all three screened
 # lengths. As in the thesis, the trials are uniform and weighted.
@@ -107,11 +108,11 @@ show(
 # region $g \le b_j$ lies inside the one before, so
 #
 # $$
-# p_f = P(g \le b_1) \prod_{j=2}^{m} P(g \le b_j \mid g \le b_{j-1}),
+# p_f = P(g \le b_1) \prod_{j=2}^{m} P(g \le b_j \mid g \le b_{j-1}).
 # $$
 #
-# where $P(A \mid B)$ is the share of $A$ within $B$. We need not know the thresholds in advance. At each
-# *level* we choose the next so that a tenth of the samples lie below it.
+# We need not know the thresholds in advance. At each *level* we choose the next so that a tenth of the
+# samples lie below it.
 #
 # That leaves one task: to grow the surviving tenth back to a full sample, without leaving the region. Work in
 # [standard normal space](sampling.ipynb). From a point $u$, propose
@@ -188,8 +189,8 @@ show(
 # %% [markdown]
 # ### An honest interval
 #
-# If all points were independent, each level would add $0.9/(0.1 n)$ to the squared relative error. They are
-# not. Neighbours in a chain are alike, and each level inherits the luck of the one before.
+# If all points were independent, each level would add $0.9/(0.1 n)$ to $\delta^2$. They are not. Neighbours
+# in a chain are alike, and each level inherits the luck of the one before.
 #
 # Only the first level's points are independent. But every later point descends from exactly one of them. So
 # the estimate is a sum of $n$ nearly independent terms, one for each *family*, and the scatter of those terms
@@ -245,8 +246,8 @@ say(
 # %% [markdown]
 # ## Twenty and a hundred variables
 #
-# Nothing in the method depends on the number of variables. We take two standard tests. In the first, twenty
-# exponential variables must add up to more than 8.951; their sum has a gamma law. In the second,
+# Nothing in the method depends on the number of variables. We take two standard tests. The first is the
+# [sum of twenty waiting times](design_point.ipynb) that misled FORM. In the second,
 #
 # $$
 # g = 0.1 \sum_{i=2}^{100} u_i^2 - u_1 - 4.5,
@@ -346,8 +347,8 @@ say(record.provenance)
 #
 # ### Exercise 1
 #
-# How many calls does plain Monte Carlo need for a relative error of 10 % at $p_f = 10^{-9}$? How many does
-# subset simulation make with 20,000 points a level? Check the second with the margin $6 - u_1$.
+# How many calls does plain Monte Carlo need for a coefficient of variation of 10 % at $p_f = 10^{-9}$? How
+# many does subset simulation make with 20,000 points a level? Check the second with the margin $6 - u_1$.
 
 # %% [markdown] tags=["solution"]
 # Monte Carlo needs 100 failures, so $10^{11}$ calls. Subset simulation needs nine or ten levels. The first

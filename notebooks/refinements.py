@@ -42,10 +42,11 @@ if quick:
 trials = 4_000 if quick else 20_000
 
 # %% [markdown]
-# A classifier takes the two tests of [the comparison](comparison.ipynb), whose answers come from the
-# simulation. One has uniform points in the training box. We also count its *rim*, the outer twentieth of each
-# half-width, and the *far* region, where the study's first classifier is 99 % sure. The other test has
-# assemblies as the workshop makes them. There we divide the missed and the added failures by the true ones.
+# A classifier takes two tests, whose answers come from the simulation. One has uniform points in
+# [the training box](classifier.ipynb). We also count its *rim*, the outer twentieth of each half-width, and
+# the *far* region, where the study's first classifier is 99 % sure. The other test is
+# [the comparison](comparison.ipynb), with assemblies as the workshop makes them. There we divide the missed
+# and the added failures by the true ones.
 
 # %%
 problem = study.problem(study.settings.box)
@@ -161,10 +162,9 @@ compare("Even samples")
 # %% [markdown]
 # ## Free points in the empty regions
 #
-# A late classifier has few examples far from the limit state, and may grow false islands there: the
-# *artefacts*. The thesis hides them behind its first classifier. It proposes to prevent them instead, by
-# filling those regions with points that the first classifier labels, at no cost. So the one to beat is the
-# last classifier on its own.
+# A late classifier has few examples far from the limit state, and may grow false islands there. The thesis
+# hides them behind its first classifier. It proposes to prevent them instead, by filling those regions with
+# points that the first classifier labels, at no cost. So the one to beat is the last classifier on its own.
 
 # %%
 filler = box.sample(1000, seed)
@@ -402,18 +402,19 @@ thesis_met, sphere_met = (
 )
 sure_but_wrong = np.median([run["One for each event"][0]["far"] for run in runs])
 say(
-    "Two proposals are plainly worth having: one classifier for each event, and the regression without its "
-    "step. Free points help a little. Their labels come from the first classifier, which at this size is "
-    f"wrong in a median of {written('far', sure_but_wrong)} of the region where it is sure. A larger box and "
-    f"even samples may help, by less than {len(runs)} seeds can show. The sphere buys safety at a price: it "
-    f"met the target in {sphere_met} of {len(runs)} runs, and the thesis's way in {thesis_met}. These "
-    "verdicts are for small training sets, and a single run, at this size or another, can stray from them."
+    "Three proposals clearly do what they aim at: one classifier for each event, the regression without its "
+    "step, and, by a little, free points. The free labels come from the first classifier, which at this "
+    f"size is wrong in a median of {written('far', sure_but_wrong)} of the region where it is sure. A larger "
+    f"box and even samples may help, by less than {len(runs)} seeds can show. The sphere buys safety at a "
+    f"price: it met the target in {sphere_met} of {len(runs)} runs, and the thesis's way in {thesis_met}. "
+    "These verdicts are for small training sets, and a single run, of any size, can stray from them."
 )
 
 # %% [markdown]
-# No proposal clearly improves what the designer sees. The workshop's failures lie on a small patch of the
-# limit state, and all four ways of training spread their simulations over the whole of it. To do much better
-# we must spend them where the probability is, and check the optimum before we trust it.
+# Yet no proposal clearly improves what the designer sees, the second row of each pair. The workshop's
+# failures lie on a small patch of the limit state, and all four ways of training spread their simulations
+# over the whole of it. To do much better we must spend them where the probability is, and check the optimum
+# before we trust it.
 #
 # The rest of the thesis's list has chapters of its own:
 #
@@ -445,8 +446,8 @@ for wins, seeds in [(5, 5), (9, 12), (10, 12)]:
 
 # %% [markdown] tags=["solution"]
 # A low threshold trusts the coarse first classifier near the limit state, and throws away the later
-# simulations. A very high one leaves nearly everything to the last classifier, along with any artefacts that
-# it has.
+# simulations. A very high one leaves nearly everything to the last classifier, along with any false islands
+# that it has.
 
 # %% tags=["solution"]
 for confidence in (0.6, 0.9, 0.99, 0.999999):

@@ -62,7 +62,7 @@ print(congruential(20, a=5, c=3, modulus=16))
 # 9 v_k - 6 v_{k+1} + v_{k+2}
 # $$
 #
-# is always a whole number. Any two samples fix the third.
+# is always a whole number. Any two successive samples fix the next.
 
 # %%
 rng = np.random.default_rng(seed)

@@ -1,15 +1,15 @@
 # %% [markdown]
 # # A second mechanism
 #
-# The engine that moves the web cutter knows nothing about web cutters. To prove it, we build a piston
-# pump from the same parts, check it against its closed form, and find the cheapest tolerances for it.
-# Use this chapter as the pattern for a mechanism of your own.
+# The engine that moves the web cutter knows nothing about web cutters. To show it, we build a piston pump
+# from the same parts, check it against its closed form, and find the cheapest tolerances for it. Use this
+# chapter as the pattern for a mechanism of your own.
 #
 # > **What you will learn**
 # >
-# > - how to describe a mechanism by its bodies, joints, drive and loads;
-# > - how to check a simulation before you trust it;
-# > - how to turn its outputs into margins, and the margins into drawing limits.
+# > - how to describe a mechanism by its bodies, joints, drive and loads
+# > - how to check a simulation before you trust it
+# > - how to turn its outputs into margins, and the margins into drawing limits
 
 # %% tags=["parameters"]
 quick = False
@@ -99,8 +99,9 @@ fluid = mb.Load(piston.centre, (mb.where(mb.rate(piston.x) > 0, -resistance, 0),
 pump = mb.Mechanism([crank, rod, piston], joints, [fluid])
 
 # %% [markdown]
-# A `Simulation` follows any formulas that we name. It runs on the same compiled solver as the cutter,
-# and finds the dead centres between the time steps, as it finds the cuts.
+# A `Simulation` follows any formulas that we name. It runs on the same compiled solver as the cutter, and
+# finds the two ends of the stroke, the *dead centres*, between the time steps, as it finds
+# [the cuts](loads.ipynb).
 
 # %%
 outputs = {
@@ -124,9 +125,9 @@ motion = simulation.run(times, drawing, history=True)
 #
 # At the two dead centres crank and rod lie in one line, so $x = \sqrt{(l \pm r)^2 - e^2}$ there.
 #
-# The loads have a check too. Nothing rubs, so the drive's power $M\dot\theta$ goes into the kinetic
-# energy $T$ and into the fluid: $M = \mathrm{d}T/\mathrm{d}\theta + F\,\mathrm{d}x/\mathrm{d}\theta$,
-# with $F = 0$ on the way back. That gives the torque $M$ without a single multiplier.
+# The loads have a check too. Nothing rubs, so the drive's power $M\dot\theta$ goes into the kinetic energy
+# $T$ and into the fluid: $M = dT/d\theta + F\,dx/d\theta$, with $F = 0$ on the way back. That gives the
+# torque $M$ without a single multiplier.
 
 
 # %%
@@ -208,9 +209,9 @@ first = monte_carlo(problem, 2_000 if quick else 20_000, rng=seed)
 first
 
 # %% [markdown]
-# A blanket tolerance of ±0.2 mm is not good enough, and the table names the culprit: the stroke is twice
-# the crank's radius, so the dose doubles every error of the crank. The clearance is a different story.
-# Three lengths share it equally, and the offset hardly counts.
+# A blanket tolerance of ±0.2 mm is not good enough, and the table names the culprit: the stroke is twice the
+# crank's radius, so the dose doubles every error of the crank. The clearance is a different story, as its
+# [stack-up](own_parts.ipynb) shows. Three lengths share it equally, and the offset $e$ hardly counts.
 
 # %%
 stack_up(problem, event="dead space")

@@ -33,8 +33,8 @@ from tolerance_book.slow import contact_angle
 # %% [markdown]
 # ## One geometry a call
 #
-# Our stand-in for a slow model is the clutch of [the last chapter](own_parts.ipynb), with a pause. It takes
-# three floats and returns one. Yours would write an input file, start a solver and read its answer.
+# Our slow model is the clutch of [the last chapter](own_parts.ipynb), with a pause. It takes three floats and
+# returns one. Yours would write an input file, start a solver and read its answer.
 
 # %%
 print(inspect.getsource(contact_angle))
@@ -217,7 +217,7 @@ ax.locator_params(axis="x", integer=True)
 ax.legend(loc="lower right")
 show(
     fig,
-    "slow_models-reuse",
+    "slow-models-reuse",
     "The estimate for the tighter cage as the calls come in. With the log there is an answer before "
     "the first call. Without it, a starting design must be paid for first.",
     alt="Two rows of points at about the same height; the one with the log starts at zero calls.",

@@ -487,7 +487,7 @@ for ax, model in zip(axes, [theirs, SVC(C=10, gamma=15).fit(pegs, fit)], strict=
     scores.append(model.score(fresh, np.where(np.linalg.norm(fresh, axis=1) < 1.25, 1, -1)))
 show(
     fig,
-    "support_vectors-gamma",
+    "support-vectors-gamma",
     f"Wide bumps find the circle without being told of it, and sort {scores[0]:.0%} of fresh pegs correctly. "
     f"Narrow bumps only memorise the examples, and sort {scores[1]:.0%}.",
     alt="A smooth closed border with a few circled points, and a ragged one with nearly all points circled.",
@@ -527,14 +527,16 @@ show(
 )
 
 # %% [markdown]
-# We choose $A$ and $B$ to make the labels most likely, with two precautions. The decisions come from points
-# that the classifier was not trained on, since it is too sure of its own examples. And the labels are
-# softened: with $n_+$ safe examples, each counts as safe with probability $(n_+ + 1)/(n_+ + 2)$, and likewise
-# for the failed ones. Otherwise classes that separate perfectly would drive $A$ to infinity.
+# We fit $A$ and $B$ to the labels by [maximum likelihood](propagation.ipynb), with two precautions. A
+# classifier is too sure of its own examples, so each fifth of them gets its decisions from one trained on the
+# rest. And the labels are softened: with $n_+$ safe examples, each counts as safe with probability
+# $(n_+ + 1)/(n_+ + 2)$, and likewise for the failed ones. Otherwise classes that separate perfectly would
+# drive $A$ to infinity.
 #
 # To check the method we need true probabilities. Take two equally likely normal clouds of unit variance,
-# centred at $m$ (safe) and $-m$ (failed). Bayes' rule gives
-# $P(\text{failed} \mid x) = 1/(1 + \exp(2 m^\top x))$.
+# centred at $m$ (safe) and $-m$ (failed). By *Bayes' rule*, the probability of a class at $x$ is its share of
+# the points that fall there: its density over the sum of the two. The densities are in the ratio
+# $\exp(2 m^\top x)$, so $P(\text{failed} \mid x) = 1/(1 + \exp(2 m^\top x))$.
 
 # %%
 m = np.array([0.8, 0.6])

@@ -36,11 +36,11 @@ rng = np.random.default_rng(seed)
 # Let $y(x)$ be any one number that the simulation gives for the lengths $x$. Near the nominal lengths $x_0$,
 #
 # $$
-# y(x_0 + e) \approx y(x_0) + \nabla y \cdot e + \tfrac12 \, e^\top H e,
+# y(x_0 + \Delta x) \approx y_0 + \nabla y \cdot \Delta x + \tfrac12 \, \Delta x^\top H \, \Delta x,
 # $$
 #
-# where $H$ is the matrix of second derivatives, the *Hessian*. Without the last term the surrogate is
-# *linear*, and with it *quadratic*.
+# where $y_0 = y(x_0)$, and $H$ is the matrix of second derivatives, the *Hessian*. Without the last term the
+# surrogate is *linear*, and with it *quadratic*.
 #
 # A simulation gives no derivatives, so we take differences. Write $y_\pm$ for the result when length $i$
 # moves by $\pm h$. The series gives
@@ -83,9 +83,9 @@ def taylor(model, x0, h):
     y0, gradient, hessian = derivatives(model, x0, h)
 
     def surrogate(x, order=2):
-        e = x - x0
-        bend = np.tensordot(e[:, :, None] * e[:, None, :], hessian) / 2 if order == 2 else 0
-        return y0 + e @ gradient + bend
+        dx = x - x0
+        bend = np.tensordot(dx[:, :, None] * dx[:, None, :], hessian) / 2 if order == 2 else 0
+        return y0 + dx @ gradient + bend
 
     return surrogate
 
@@ -105,10 +105,11 @@ assert np.allclose(taylor(quadratic, x0, 0.1)(anywhere), quadratic(anywhere))
 # %% [markdown]
 # ## The step, and Richardson extrapolation
 #
-# The first term that the central difference $D(h)$ fails to cancel is its *truncation error*:
+# Write $y'_h$ for the first of these formulas, the *central difference*. The first term that it fails to
+# cancel is its *truncation error*:
 #
 # $$
-# D(h) = y' + \frac{h^2}{6} y''' + \dots
+# y'_h = y' + \frac{h^2}{6} y''' + \dots
 # $$
 #
 # That calls for a small step. But each $y$ also carries a rounding error, which the first difference divides
@@ -118,7 +119,7 @@ assert np.allclose(taylor(quadratic, x0, 0.1)(anywhere), quadratic(anywhere))
 # in the combination
 #
 # $$
-# \frac{4 D(h/2) - D(h)}{3}
+# \frac{4 y'_{h/2} - y'_h}{3}
 # $$
 #
 # the $h^2$ term cancels, and the error is of order $h^4$. The same holds for second differences.
@@ -218,7 +219,7 @@ show(
 )
 
 # %% [markdown]
-# The cutting force switches on and off at once, and the moment at which it does depends on the lengths. At a
+# The cutting force switches on and off abruptly, and the moment at which it does depends on the lengths. At a
 # fixed time step the machine is either cutting or not. No polynomial can follow that, and no choice of $h$
 # helps. The thesis is right: these histories have no useful Taylor series.
 #
@@ -227,10 +228,8 @@ show(
 # But a beam does not care *when* its stress is largest. All that we need is how large it gets. Is that number
 # smooth?
 #
-# It depends on how we find it. The stress in the rocker is still rising when the cut ends. The last time step
-# inside the cut falls anywhere from 0 to 5 ms before that moment, and misses the peak by a varying amount.
-# Our simulation also solves for the moment itself, between the steps. That moment moves smoothly with the
-# lengths, and so does the stress there.
+# Over the time steps alone it is not: it is [the sawtooth](loads.ipynb) of the last chapter. But the end of
+# the cut moves smoothly with the lengths, and so does the stress there.
 
 
 # %%
@@ -262,8 +261,6 @@ show(
 )
 
 # %% [markdown]
-# The teeth are tiny beside a stress of 115 MPa, but they are as large as the whole effect of the tolerances.
-#
 # One line through the nominal point proves little. We now test the series of all five beams at random points
 # of the box in which the thesis trains its [classifier](classifier.ipynb): ±5 mm for the crank, and ±10 mm
 # for the other two lengths.
@@ -285,8 +282,9 @@ table(
 )
 
 # %% [markdown]
-# Even in the corners of this wide box, the quadratic series follows the rocker's stress to about 1 % of its
-# range. What is left is mainly the cubic term, so in a box a third as wide it is about 27 times smaller.
+# Even in the corners of this wide box, the quadratic series follows the rocker's stress to within the 2 % of
+# its range that our check allows. The first term left out is cubic, so the error falls quickly as the box
+# shrinks.
 #
 # ## The failure probability from 19 runs
 #
@@ -349,7 +347,7 @@ say(
 #
 # ### Exercise 1
 #
-# How many runs does the quadratic surrogate need for 3, 13 and 30 dimensions? How many coefficients does it
+# How many runs does the quadratic surrogate need for 3, 13 and 30 lengths? How many coefficients does it
 # have? Where does the thesis's budget of 1,600 simulations run out?
 
 # %% [markdown] tags=["solution"]

@@ -33,7 +33,7 @@ from tolerance_book import GREY, INK, PALETTE, figure, say, show, table
 # A pin works if its diameter is within 0.1 mm of 10 mm. It is made to a tolerance $t$, with standard
 # deviation $t/3$, so $p_f = 2\,\Phi(-0.3/t)$ and we know $\beta$ exactly. We pretend that we do not, and
 # estimate it from 300 trials at each of 25 tolerances. The regression's input $x$ is the tolerance, scaled to
-# $[0, 1]$.
+# $[0, 1]$, and the value $y$ that it must fit is the estimate of $\beta$.
 
 # %%
 rng = np.random.default_rng(seed)
