@@ -242,9 +242,9 @@ say(
 
 # %% [markdown]
 # So the thesis's method finds the right neighbourhood, from 1,600 simulations where its 3,200 analyses alone
-# would have needed 640 million. It does not deliver the promised reliability to better than a factor, and
-# nothing inside the chain says which way it has erred. The lesson holds for any surrogate: end by asking the
-# model itself. [`allocate`](allocation.ipynb) does that, and goes on if the answer is no.
+# would have needed 640 million. But the failure probability that it delivers can be off by a factor of two or
+# three, and nothing inside the chain says which way it has erred. The lesson holds for any surrogate: end by
+# asking the model itself. [`allocate`](allocation.ipynb) does that, and goes on if the answer is no.
 #
 # ## Exercises
 #
