@@ -29,18 +29,19 @@ from tolerance_book.classes import draw_classes
 # %% [markdown]
 # ## A curve that knows its doubt
 #
-# Suppose we have called the model at a few points $u_1, \dots, u_n$, and hold its margins $g_1, \dots, g_n$.
-# Many smooth curves pass through them. They agree near the calls and part company in between. A *Gaussian
-# process* makes this precise. Before any call, it takes the margins at any set of points to be jointly
-# normal, with mean zero and covariance $s^2 k(u, u')$, where
+# Suppose we have called the model at a few points $u^{(1)}, \dots, u^{(n)}$ of
+# [standard normal space](sampling.ipynb), and hold its margins $g_1, \dots, g_n$. Many smooth curves pass
+# through them. They agree near the calls and part company in between. A *Gaussian process* makes this
+# precise. Before any call, it takes the margins at any set of points to be jointly normal, with mean zero, a
+# standard deviation $s$ and the correlation
 #
 # $$
 # k(u, u') = \exp\left(-\frac{\lVert u - u' \rVert^2}{2 \ell^2}\right).
 # $$
 #
 # Points much nearer than the length $\ell$ have almost the same margin, and distant ones are unrelated. A
-# joint normal stays normal when we learn some of its entries. With the matrix $K_{ij} = k(u_i, u_j)$ and the
-# vector $k_i = k(u, u_i)$, the margin at a new point $u$ has the mean and variance
+# joint normal stays normal when we learn some of its entries. With the matrix $K_{ij} = k(u^{(i)}, u^{(j)})$
+# and the vector $k_i = k(u, u^{(i)})$, the margin at a new point $u$ has the mean and variance
 #
 # $$
 # \begin{aligned}
@@ -50,8 +51,8 @@ from tolerance_book.classes import draw_classes
 # $$
 #
 # The mean is a weighted sum of kernels, like the decision of a
-# [support vector machine](support_vectors.ipynb). The variance is new. The amplitude that makes the data
-# likeliest is $s^2 = g^\top K^{-1} g / n$.
+# [support vector machine](support_vectors.ipynb). The variance is new.
+# [Maximum likelihood](propagation.ipynb) gives $s^2 = g^\top K^{-1} g / n$.
 
 
 # %%
@@ -78,8 +79,9 @@ def predict(u, seen, g, length):
 # $$
 #
 # So take a pool of candidates, call the model at the one of smallest $U$, and repeat until $U \ge 2$ for all
-# of them. With a Monte Carlo sample for the pool, this rule is known as AK-MCS. It is
-# [the margin method](margin_method.ipynb) with a doubt that shrinks where the calls are.
+# of them. With a Monte Carlo sample for the pool, this rule is known as AK-MCS: active learning with Kriging,
+# another name for the process, and Monte Carlo simulation. It is [the margin method](margin_method.ipynb)
+# with a doubt that shrinks where the calls are.
 
 
 # %%
@@ -189,9 +191,9 @@ show(
 #    $\sqrt{1 - \rho^2}$, where $\rho$ is the correlation of their predictions. Each candidate is scored by
 #    how much doubt $\Phi(-U)$ it would remove from all the others, weighted by their probability. So the
 #    calls spread along the limit state, also within a batch.
-# 3. **It learns the kernel.** Maximum likelihood, with mild priors, chooses the lengths and a rotation of the
-#    inputs, the share of a rougher kernel for kinks, and how far to compress large margins. The doubt grows
-#    where neighbouring calls predict each other badly.
+# 3. **It learns the kernel.** Maximum likelihood, held back a little from extreme values, chooses the lengths
+#    and a rotation of the inputs, the share of a rougher kernel for kinks, and how far to compress large
+#    margins. The doubt grows where neighbouring calls predict each other badly.
 # 4. **It samples where the failures are.** The pool comes from a mixture of normals that follows the
 #    predicted failures, with [importance weights](sampling.ipynb). A probability of $10^{-7}$ then needs no
 #    larger a pool.
@@ -201,7 +203,8 @@ show(
 #
 # ## Four separate regions
 #
-# The four-branch system is the usual test. Its failure probability, by quadrature, is $4.457 \times 10^{-3}$.
+# The [four-branch system](design_point.ipynb), on which FORM failed, is the usual test. One integral gives
+# its true failure probability.
 
 
 # %%
@@ -210,7 +213,9 @@ def four_branch(u1, u2):
     return np.minimum(curved, 6 / np.sqrt(2) - np.abs(u1 - u2))
 
 
-branches, branches_pf = Problem(normals, four_branch), 4.457e-3
+branches = Problem(normals, four_branch)
+curved_pf = stats.norm.expect(lambda w: stats.norm.cdf(-3 - 0.2 * w**2), lb=-3, ub=3)
+branches_pf = 2 * stats.norm.cdf(-3) + 2 * curved_pf
 estimate = active_learning(branches, max_calls=60, rng=seed, progress=False)
 assert abs(estimate.pf / branches_pf - 1) < 0.05
 estimate
@@ -339,7 +344,8 @@ show(
 # ## Many problems, many seeds
 #
 # One run proves little. The table gives medians over ten seeds, with default settings but for `max_calls`.
-# Below Osorio's rows, those named RP come from the otbenchmark collection and the others from UQTestFuns.
+# Below Osorio's rows, those named RP come from the otbenchmark collection and the others from UQTestFuns. The
+# last column is from the reliability library OpenTURNS.
 
 # %% tags=["remove-input"]
 record = records.read("active")
@@ -424,8 +430,8 @@ say(f"The largest errors are: {listed}. {record.provenance}")
 #
 # ### Exercise 1
 #
-# A process has a single call, at $u_1$. Show that its doubt at the distance $r$ from that call is
-# $\sigma = \lvert g_1 \rvert \sqrt{1 - \exp(-r^2/\ell^2)}$, and check this with `predict`. What is $U$ far
+# A process has a single call, with the margin $g_1$. Show that its doubt at the distance $r$ from that call
+# is $\sigma = \lvert g_1 \rvert \sqrt{1 - \exp(-r^2/\ell^2)}$, and check this with `predict`. What is $U$ far
 # away?
 
 # %% [markdown] tags=["solution"]

@@ -38,14 +38,14 @@ from tolerance_book import FAILED, GREY, INK, PALETTE, SAFE, figure, records, sa
 # \beta = \frac{3 g_0}{\sqrt{\sum_i a_i^2 t_i^2}}.
 # $$
 #
-# Tight parts cost more: $K(t) = \sum_i w_i / t_i$. The cheapest design has no reliability to spare, so we
-# minimise $K$ with $\sum_i a_i^2 t_i^2$ held at $(3 g_0/\beta)^2$. With a [multiplier](duality.ipynb)
-# $\lambda$, the derivative by each tolerance must vanish:
+# The cost is that of [the plan](scheme.ipynb), $K(t) = \sum_i c_i / t_i$. The cheapest design has no
+# reliability to spare, so we minimise $K$ with $\sum_i a_i^2 t_i^2$ held at $(3 g_0/\beta)^2$. With a
+# [multiplier](duality.ipynb) $\alpha$, the derivative by each tolerance must vanish:
 #
 # $$
-# -\frac{w_i}{t_i^2} + 2 \lambda a_i^2 t_i = 0
+# -\frac{c_i}{t_i^2} + 2 \alpha a_i^2 t_i = 0
 # \quad\Rightarrow\quad
-# t_i \propto \left( \frac{w_i}{a_i^2} \right)^{1/3}.
+# t_i \propto \left( \frac{c_i}{a_i^2} \right)^{1/3}.
 # $$
 #
 # The target fixes the common factor. The cube root is forgiving: a part that is eight times as costly to
@@ -54,14 +54,14 @@ from tolerance_book import FAILED, GREY, INK, PALETTE, SAFE, figure, records, sa
 # %%
 nominal = {"housing": 50.0, "bearing": 15.0, "gear": 24.7, "spacer": 5.0}  # mm
 a = np.array([1, -1, -1, -2])
-w = np.array([8, 4, 2, 1])
+c = np.array([8, 4, 2, 1])
 
-lagrange = (w / a**2) ** (1 / 3)
+lagrange = (c / a**2) ** (1 / 3)
 lagrange *= 3 * (a @ list(nominal.values())) / 3.09 / np.linalg.norm(a * lagrange)
 
 
 def price(housing, bearing, gear, spacer):
-    return np.sum(w / [housing, bearing, gear, spacer])
+    return np.sum(c / [housing, bearing, gear, spacer])
 
 
 parts = {name: Dimension(size, 0.1) for name, size in nominal.items()}
@@ -88,7 +88,7 @@ say(
 # a tamer quantity.
 #
 # Draw a ray from the middle of the tolerances through a sample, on to the limit state. The sample's
-# **usage** $U$ is the part of that way which it has covered. It fails if $U > 1$. Usage has no unit, so
+# *usage* $U$ is the part of that way which it has covered. It fails if $U > 1$. Usage has no unit, so
 # stresses and gaps compare; bisection finds it even when the model only says pass or fail. The target
 # $p_f$ is met when the usage that is exceeded with probability $p_f$ is at most 1.
 #
@@ -130,12 +130,12 @@ show(
 # 2. **Fit.** Find each sample's usage and its slope by each tolerance. For a linear stack these straight
 #    lines are exact, whatever the laws of the parts.
 # 3. **Step.** Minimise the cost on that model by SQP, no further than the model can be trusted. A cost
-#    with steps gets a search by differential evolution as well.
+#    with steps also gets a random search that needs no slopes, *differential evolution*.
 #
 # When the steps have become short, fresh samples estimate $p_f$ at the result. That is its `check`. If it
 # misses the target, or leaves much of it unused, the model is corrected and the search goes on. The search
-# aims a little below the target $p_f$, so that a check can pass in spite of its own error. Like
-# SQP itself, it finds a local optimum.
+# aims a little below the target $p_f$, so that a check can pass in spite of its own error. Like SQP itself,
+# it finds a local optimum.
 #
 # ## The web cutter
 #
@@ -362,9 +362,9 @@ say(
 # %% [markdown]
 # ## Twelve dimensions
 #
-# A real drawing tolerates more than three lengths. We now free the two ground pivots (`qx`, `qy`, `ox`,
-# `oy`), the place of edge C (`cx`, `cy`), the length of the other blade (`bd`), and the `width` and `height`
-# of the beams' section.
+# A real drawing has more than three tolerances. We now free the two ground pivots (`qx`, `qy`, `ox`, `oy`),
+# the place of edge C (`cx`, `cy`), the length of the other blade (`bd`), and the `width` and `height` of the
+# beams' section.
 #
 # The limits must be restated. The rocker's lies 0.005 % above its nominal stress, which an error of one
 # micrometre in the height would use up. We give all five beams 120 MPa, about 4 % above the largest nominal
@@ -440,12 +440,12 @@ say(
 # Check it on the result of `allocate`.
 
 # %% [markdown] tags=["solution"]
-# Multiply the condition by $t_i$: it says $w_i/t_i = 2\lambda a_i^2 t_i^2$. Each part's cost is the same
+# Multiply the condition by $t_i$: it says $c_i/t_i = 2\alpha a_i^2 t_i^2$. Each part's cost is the same
 # multiple of its variance, so the shares agree.
 
 # %% tags=["solution"]
 t = np.array(list(result.tolerances.values()))
-of_cost, of_variance = w / t / result.cost, (a * t) ** 2 / np.sum((a * t) ** 2)
+of_cost, of_variance = c / t / result.cost, (a * t) ** 2 / np.sum((a * t) ** 2)
 assert np.allclose(of_cost, of_variance, atol=0.02)
 print(of_cost.round(3), of_variance.round(3))
 
@@ -453,7 +453,7 @@ print(of_cost.round(3), of_variance.round(3))
 # ### Exercise 2
 #
 # A workshop quotes by process, not by formula. Grinding holds any tolerance down to 0.01 mm and costs 6,
-# turning 0.05 mm for 3, milling 0.1 mm for 2, and sawing 0.2 mm for 1, each times the part's $w_i$. Find the
+# turning 0.05 mm for 3, milling 0.1 mm for 2, and sawing 0.2 mm for 1, each times the part's $c_i$. Find the
 # cheapest processes for the stack. Why does the result not use up the target?
 
 # %% tags=["solution"]
@@ -461,7 +461,7 @@ grades, prices = [0.01, 0.05, 0.1, 0.2], np.array([6, 3, 2, 1])
 
 
 def quote(**t):
-    return w @ prices[np.searchsorted(grades, list(t.values()), side="right") - 1]
+    return c @ prices[np.searchsorted(grades, list(t.values()), side="right") - 1]
 
 
 quoted = allocate(stack, beta=3.09, bounds=dict.fromkeys(parts, (0.01, 1)), cost=quote, rng=seed)

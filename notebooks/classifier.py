@@ -35,7 +35,7 @@ from tolerance_book.surfaces import Scene, with_slider
 # for their departure from the drawing. The classifier must know every cutter that any tolerances of interest
 # could produce, so it is trained in a generous box: ±5 mm on the crank and ±10 mm on the other two.
 #
-# Somewhere in that box runs the *limit state*, the surface between cutters that work and cutters that fail.
+# Somewhere in that box runs the [limit state](events.ipynb), between cutters that work and cutters that fail.
 # The classifier sees only the verdict, pass or fail. It is never told how close a cutter came.
 #
 # A `Study` holds the thesis's chain with the thesis's settings. Each of its stages is computed on first use
@@ -159,8 +159,8 @@ show(
 # A point far from the limit state teaches nothing: any classifier gets it right. The useful points lie close
 # to the limit state. We do not know where that is, but the last classifier has a guess.
 #
-# [Platt's sigmoid](support_vectors.ipynb) turns the decision value $f(x)$ into a probability that the cutter
-# is safe,
+# [Platt's S-shaped curve](support_vectors.ipynb), or *sigmoid*, turns the decision value $f(x)$ into a
+# probability that the cutter is safe,
 #
 # $$
 # P(x) = \frac{1}{1 + e^{-(A f(x) + B)}} .
@@ -176,10 +176,9 @@ show(
 # points, keeps those inside the band, simulates them, and trains a new classifier on all points so far. The
 # level falls from 99 % to 50.5 %, so the new points close in on the surface.
 #
-# We fit $A$ and $B$ to decision values from five-fold cross-validation, with Platt's smoothed targets. On the
-# training points themselves the classes are perfectly separate, so the best sigmoid would be a step, and the
-# band would be empty. If one class has so few points that the sigmoid never reaches one half, the library
-# sets $B = 0$.
+# We fit $A$ and $B$ as before, to held-out decisions and softened labels. Otherwise the best sigmoid would be
+# a step, and the band would be empty. If one class has so few points that the sigmoid never reaches one half,
+# the library sets $B = 0$.
 
 # %%
 for k, level in enumerate(training.confidences):

@@ -4,7 +4,7 @@
 # The [classifier](classifier.ipynb) is right about nearly all of its box. But we want it for a failure
 # probability, and that is decided by a few rare cutters. To see whether it can be trusted there,
 # [@arenbeck2007] made one Monte Carlo analysis twice, with the same trials: once by simulation and once by
-# the classifier. The first took him 15.6 days.
+# the classifier. He reports 15.6 days for the first, although 100,000 runs of 12.5 s come to 14.5.
 #
 # > **What you will learn**
 # >
@@ -46,7 +46,7 @@ by_event = {event: np.sum(~(margin > 0)) for event, margin in trials.margins.ite
 others = sum(by_event.values()) - by_event["stress3"] - by_event["impact"]
 say(
     f"The simulation finds {failures:,} failures among {n:,} cutters. So $p_f$ = {100 * pf:.3f} % and "
-    f"β = {beta:.2f}; with 95 % confidence that $p_f$ is within {100 * relative_error:.1f} % of the truth. "
+    f"β = {beta:.2f}; with 95 % confidence, $p_f$ is within {100 * relative_error:.1f} % of the truth. "
     f"The rocker breaks {by_event['stress3']:,} times, the blades strike {by_event['impact']} times, and the "
     f"other events occur {others} times. The thesis has 701 failures in 100,000, of which 698 are fractures "
     "and 3 are impacts, and β = 2.46."
@@ -129,8 +129,8 @@ show(
 
 # %% [markdown]
 # Look at the horizontal axis of the rocker's histogram. The whole scatter is about a hundredth of a per cent
-# of the stress. The reconstruction had to put the limit that close to the nominal stress to fail as often as
-# the thesis's machine. That makes a sound test of the method, and a design that nobody would ship.
+# of the stress. That is why [the reconstruction](mechanism.ipynb) has its limit so close to the nominal
+# stress.
 #
 # > **Where we differ**
 # >

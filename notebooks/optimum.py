@@ -39,22 +39,17 @@ from tolerance_book.surfaces import Scene
 #
 # and $t$ stays in the box that the regression knows.
 #
-# Looser is always cheaper, so the optimum lies on the surface $\hat\beta = 3.09$. There, no move along the
-# surface may lower the cost, which means that the two gradients are parallel. With a
-# [multiplier](duality.ipynb) $\lambda$,
+# As for [the stack](scheme.ipynb), the optimum lies on the surface $\hat\beta = 3.09$, and a unit of
+# reliability has the same price $\alpha$ there, whichever tolerance we tighten to get it:
 #
 # $$
-# -\frac{c_i}{t_i^2} = \lambda \, \frac{\partial \hat\beta}{\partial t_i} \quad \text{for each } i .
+# -\frac{c_i}{t_i^2} = \alpha \, \frac{\partial \hat\beta}{\partial t_i} \quad \text{for each } i .
 # $$
-#
-# In words: a unit of reliability must cost the same, $\lambda$, whichever tolerance we tighten to get it.
-# Otherwise we would buy it from the cheap one and sell it to the dear one.
 #
 # ## Sequential quadratic programming
 #
-# These conditions are not linear, so we solve them by steps. At the current $t$, *sequential quadratic
-# programming* (SQP) replaces the cost by a quadratic and the constraint by a plane, and finds the best move
-# $s$ for that simpler problem:
+# These conditions are not linear, so we solve them by steps. At the current $t$, SQP finds the move $s$ that
+# solves a quadratic program:
 #
 # $$
 # \begin{aligned}
@@ -64,8 +59,9 @@ from tolerance_book.surfaces import Scene
 # $$
 #
 # It then searches along the line of $s$ for a point that is really better, and starts again. The matrix $B$
-# holds the curvature of $K - \lambda\hat\beta$. It begins as the unit matrix, and is learnt from how the
-# gradients change. Both gradients are exact formulas, which is what the regression was for.
+# holds the curvature of the [Lagrange function](duality.ipynb) $K - \alpha\hat\beta$. It begins as the unit
+# matrix, and is learnt from how the gradients change. Both gradients are exact formulas, which is what the
+# regression was for.
 #
 # `cheapest_tolerances` uses SciPy's version, SLSQP, with two precautions. A unit matrix is a poor start when
 # tolerances are near 0.002 and the cost near 1,000, so it scales both to about 1. And SQP finds only a local
@@ -76,7 +72,7 @@ study = Study(quick=quick, seed=seed)
 regression, optimum = study.regression(), study.optimum()
 t = optimum.tolerances
 
-price = -1 / t**2 / regression.gradient(t)[0]  # λ, from each tolerance in turn
+price = -1 / t**2 / regression.gradient(t)[0]  # α, from each tolerance in turn
 print("price of a unit of β:", price.round(1))
 
 inside = t < 0.999 * study.space.high  # a tolerance at its bound cannot be loosened, and is exempt
@@ -136,10 +132,10 @@ show(
 #
 # Two ideas cut that down. Cutters fail in the corners of the tolerance box, where the normal law seldom goes.
 # So we draw evenly over the box and [weight each trial by its density](scheme.ipynb), which gives the corners
-# many more trials. And in place of random points we use a *Sobol sequence*, which is built to fill a box
-# without clumps. Such points are not independent, so the usual formula for the error does not apply. We run
-# 16 sequences, each scrambled at random, take the error from the scatter between them, and double their
-# length until it is small enough. No surrogate has any part in this.
+# many more trials. And in place of random points we use a [Sobol sequence](mechanism.ipynb). Such points are
+# not independent, so the usual formula for the error does not apply. We run 16 sequences, each scrambled at
+# random, take the error from the scatter between them, and double their length until it is small enough. No
+# surrogate has any part in this.
 
 # %%
 on_classifier = study.classifier_check()
@@ -242,7 +238,7 @@ say(
 
 # %% [markdown]
 # So the thesis's method finds the right neighbourhood, from 1,600 simulations where its 3,200 analyses alone
-# would have needed 640 million. But the failure probability that it delivers can be off by a factor of two or
+# would have needed 640 million. But in the recorded runs the failure probability is off by a factor of up to
 # three, and nothing inside the chain says which way it has erred. The lesson holds for any surrogate: end by
 # asking the model itself. [`allocate`](allocation.ipynb) does that, and goes on if the answer is no.
 #
@@ -250,8 +246,8 @@ say(
 #
 # ### Exercise 1
 #
-# The multiplier is the price of reliability. Use it to predict the extra cost of raising the target from 3.09
-# to 3.19, and compare with a new optimisation.
+# The multiplier $\alpha$ is the price of reliability. Use it to predict the extra cost of raising the target
+# from 3.09 to 3.19, and compare with a new optimisation.
 
 # %% tags=["solution"]
 stricter = cheapest_tolerances(regression, 3.19, starts=5, rng=seed)

@@ -277,7 +277,7 @@ error = y.std(ddof=1) / np.sqrt(n)
 
 exact_mean = 1 / (3 * (1 - delta**2))
 exact_std = delta * exact_mean / np.sqrt(1 - 2 * delta**2)
-print(f"mean {y.mean():.5f} ± {1.96 * error:.5f}, exact {exact_mean:.6f}")
+print(f"mean {y.mean():.5f} ± {1.96 * error:.5f} (95 % interval), exact {exact_mean:.6f}")
 print(f"standard deviation {y.std(ddof=1):.5f}, exact {exact_std:.5f}")
 assert abs(y.mean() - exact_mean) < 5 * error and np.isclose(y.std(ddof=1), exact_std, rtol=0.05)
 

@@ -333,11 +333,11 @@ table(
 say(record.provenance)
 
 # %% [markdown]
-# At loose and middling tolerances, a stopping rule gets ±10 % from under a tenth of the thesis's trials.
-# Subset simulation does *not* help there. With three screened lengths the uniform trials are hard to beat,
-# and it spends part of its samples on six events that turn out not to fail. Only at the tight tolerances,
-# with a failure or two in a million, does it give a narrower interval for fewer simulations. Its place is
-# where failures are that rare, the variables many, or their laws unbounded.
+# At loose and middling tolerances, uniform trials with a stopping rule get ±10 % from under a tenth of the
+# thesis's trials. Subset simulation does *not* help there. With three screened lengths the uniform trials are
+# hard to beat, and it spends part of its samples on six events that turn out not to fail. Only at the tight
+# tolerances, with a failure or two in a million, does it give a narrower interval for fewer simulations. Its
+# place is where failures are that rare, the variables many, or their laws unbounded.
 #
 # It also needs a margin that falls towards failure. A verdict of pass or fail gives it nothing to follow, and
 # the second exercise shows a margin that leads it astray. And its tens of thousands of calls are too many for

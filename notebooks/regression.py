@@ -152,9 +152,8 @@ show(
 # tube, and $\gamma$.
 #
 # The classifier could be scored on its own training points, since their labels were exact. These values are
-# noisy, and a fit that follows the noise would score best. So we use *five-fold cross-validation*. Split the
-# sets into five parts. Fit to four, and take the mean squared error on the fifth. Do that five times, and
-# average.
+# noisy, and a fit that follows the noise would score best. So we score by five-fold
+# [cross-validation](tube.ipynb).
 #
 # The thesis tries every combination of 9 values of $C$, 9 of $\varepsilon$ and 37 of $\gamma$, and then 1,755
 # more around the best. With five fits each that is 23,760 fits, and those with a large $C$ are very slow. Our
@@ -187,17 +186,17 @@ show(
 )
 
 # %% [markdown]
-# The result is a formula. In the scaled tolerances $z$, with support vectors $z_j$ and weights $w_j$,
+# The result is a formula. Write $z$ for the scaled tolerances and $z^{(j)}$ for the support vectors. We undo
+# the scaling of β in the weights $w_j$ and the constant $b$, so that
 #
 # $$
-# \hat\beta = b + \sum_j w_j \, e^{-\gamma \lVert z - z_j \rVert^2} .
+# \hat\beta = b + \sum_j w_j \, k_j, \qquad k_j = e^{-\gamma \lVert z - z^{(j)} \rVert^2} .
 # $$
 #
 # Since $z_i$ is $t_i$ less a constant, divided by the width $L_i$ of its range, the gradient is
 #
 # $$
-# \frac{\partial \hat\beta}{\partial t_i} = -\frac{2\gamma}{L_i} \sum_j w_j \, (z_i - z_{j,i}) \, e^{-\gamma
-# \lVert z - z_j \rVert^2} .
+# \frac{\partial \hat\beta}{\partial t_i} = -\frac{2\gamma}{L_i} \sum_j w_j \, k_j \, (z_i - z_i^{(j)}) .
 # $$
 #
 # It costs no more than the value, and it has no noise. A central difference confirms it.
