@@ -18,7 +18,7 @@ dependencies:
   - plotly>=6
   - scikit-image
   - scikit-learn>=1.6
-  - scipy>=1.15
+  - scipy>=1.16
   - threadpoolctl
   - tqdm
   - pip

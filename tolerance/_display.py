@@ -27,7 +27,7 @@ def progress_bar(total: int | None, description: str, progress: bool | None) -> 
     from tqdm import tqdm
 
     options = {"delay": 3} if progress is None else {"disable": not progress}
-    return tqdm(total=total, desc=description, leave=False, unit_scale=True, **options)
+    return tqdm(total=total, desc=description, leave=False, unit="", unit_scale=True, **options)
 
 
 class Table(NamedTuple):

@@ -120,7 +120,7 @@ def with_slider(scenes: Sequence[Scene], word: str) -> Any:
     steps = [{"label": f.name, "method": "animate", "args": [[f.name], at_once]} for f in figure.frames]
     slider = {"steps": steps, "active": len(steps) - 1, "currentvalue": {"prefix": f"{word} "}, "x": 0.05}
     return figure.update_layout(
-        sliders=[slider | {"len": 0.9}], uirevision="keep the camera", height=620, margin={"b": 90}
+        sliders=[slider | {"len": 0.9}], uirevision="keep the camera", height=620, margin={"b": 110}
     )
 
 

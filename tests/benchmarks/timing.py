@@ -16,9 +16,9 @@ class Comparison(NamedTuple):
 
 
 def best_time(work, repeats=3):
-    """The shortest wall time of `work()`, in seconds."""
+    """The shortest wall time of `work()`, in seconds. Short work repeats for a second, to outlast a hiccup."""
     times = []
-    for _ in range(repeats):
+    while len(times) < repeats or sum(times) < 1:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
