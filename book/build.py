@@ -74,6 +74,7 @@ def prepare(*, pdf: bool) -> None:
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*paths, os.environ.get("PYTHONPATH")]))
     os.environ["TQDM_DISABLE"] = "1"
     os.environ.pop("MPLBACKEND", None)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each chapter would compile the module again
     for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # the chapters already fill the cores
         os.environ.setdefault(pool, "1")
 
@@ -121,7 +122,10 @@ def write_handouts(notebooks: dict[str, Any], folder: Path, *, solutions: bool) 
 
 
 def sphinx(builder: str) -> None:
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", str(ROOT)]
+    from tolerance.cli.notebook import FEWER_COLLECTIONS
+
+    start = f"{FEWER_COLLECTIONS}; from jupyter_book.cli.main import main; main()"
+    command = [sys.executable, "-c", start, "build", str(ROOT)]
     environment = {
         **os.environ,
         "LATEXMKOPTS": "-silent -interaction=nonstopmode -halt-on-error",

@@ -23,7 +23,18 @@ from scipy.spatial.distance import cdist
 
 from tolerance import Problem, active_learning
 from tolerance.studies import Study
-from tolerance_book import FAILED, GREY, INK, LIGHT, PALETTE, figure, records, say, show, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    figure,
+    records,
+    say,
+    show,
+    table,
+)
 from tolerance_book.classes import draw_classes
 
 # %% [markdown]
@@ -62,7 +73,8 @@ def predict(u, seen, g, length):
     def kernel(a, b):
         return np.exp(-cdist(a, b, "sqeuclidean") / (2 * length**2))
 
-    K = kernel(seen, seen) + 1e-9 * np.eye(len(seen))  # the small diagonal keeps K invertible
+    # the small diagonal keeps K invertible
+    K = kernel(seen, seen) + 1e-9 * np.eye(len(seen))
     k, weights = kernel(u, seen), np.linalg.solve(K, g)
     explained = np.sum(k * np.linalg.solve(K, k.T).T, axis=1)
     return k @ weights, np.sqrt(g @ weights / len(g) * np.maximum(1 - explained, 1e-12))
@@ -109,14 +121,18 @@ assert np.all((predict(line, last, wavy(*last.T), 1.5)[0] > 0) == (wavy(*line.T)
 fig, axes = figure(1, 2, height=2.9, sharey=True)
 for ax, seen in zip(axes, (first, last), strict=True):
     mean, std = predict(line, seen, wavy(*seen.T), 1.5)
-    ax.fill_between(line[:, 0], mean - 2 * std, mean + 2 * std, color=LIGHT, label=r"$\mu \pm 2\sigma$")
+    ax.fill_between(
+        line[:, 0], mean - 2 * std, mean + 2 * std, color=LIGHT, label=r"$\mu \pm 2\sigma$"
+    )
     ax.axhline(0, color=GREY, linewidth=0.7)
     ax.plot(line, mean, color=PALETTE[0], label=r"$\mu$")
     ax.plot(line, wavy(line), ":", color=INK, linewidth=1.2, label="true margin")
     draw_classes(ax, np.column_stack([seen, wavy(seen)]), wavy(*seen.T) > 0, size=30)
     ax.set(xlabel="$u$", title=f"{len(seen)} calls")
 axes[0].set_ylabel("margin $g$")
-axes[0].legend(*(part[:3] for part in axes[0].get_legend_handles_labels()), loc="lower left")
+axes[0].legend(
+    *(part[:3] for part in axes[0].get_legend_handles_labels()), loc="lower left"
+)
 show(
     fig,
     "active-learning-process",
@@ -167,7 +183,9 @@ def draw_calls(ax, margin, seen, predicted):
 
 fig, (left, right) = figure(1, 2, height=3.4)
 draw_calls(left, hidden, plain, lambda u: predict(u, plain, hidden(*plain.T), 5)[0])
-draw_calls(right, hidden, wary.surrogate.calls.x, lambda u: wary.surrogate.margins(u)["failure"])
+draw_calls(
+    right, hidden, wary.surrogate.calls.x, lambda u: wary.surrogate.margins(u)["failure"]
+)
 left.set_title("smallest $U$ alone")
 right.set_title("with a wide start and probes")
 show(
@@ -222,9 +240,16 @@ estimate
 
 # %% tags=["hide-input"]
 fig, (left, right) = figure(1, 2, height=3.2)
-draw_calls(left, four_branch, estimate.surrogate.calls.x, lambda u: estimate.surrogate.margins(u)["failure"])
+draw_calls(
+    left,
+    four_branch,
+    estimate.surrogate.calls.x,
+    lambda u: estimate.surrogate.margins(u)["failure"],
+)
 calls, pf, low, high = np.array(estimate.surrogate.history).T
-right.fill_between(calls, low / branches_pf, high / branches_pf, color=LIGHT, label="95 % band")
+right.fill_between(
+    calls, low / branches_pf, high / branches_pf, color=LIGHT, label="95 % band"
+)
 right.axhline(1, color=INK, linestyle=":", linewidth=1)
 right.plot(calls, pf / branches_pf, color=PALETTE[0], label="estimate")
 right.set(xlabel="calls", ylabel="estimate / true $p_f$", ylim=(0, 2))
@@ -277,7 +302,9 @@ def fails(x1, x2, x3):
 
 
 labelled = Problem(cutter.variables, fails=fails)
-from_labels = active_learning(labelled, max_calls=100 if quick else 400, rng=seed, progress=False)
+from_labels = active_learning(
+    labelled, max_calls=100 if quick else 400, rng=seed, progress=False
+)
 
 # %% tags=["hide-input"]
 trials, training = study.comparison(), study.training()
@@ -294,9 +321,21 @@ table(
     ["Surrogate", "Simulations", "Failures found", "Error of $p_f$"],
     [
         ["The thesis, as printed", 1600, "86.2 %", "−13.5 %"],
-        ["The thesis's way, this build", sum(study.settings.points), *verdicts(trials.predicted)],
-        ["Active, pass or fail", from_labels.calls, *verdicts(from_labels.surrogate.failed(trials.x))],
-        ["Active, margins", from_margins.calls, *verdicts(from_margins.surrogate.failed(trials.x))],
+        [
+            "The thesis's way, this build",
+            sum(study.settings.points),
+            *verdicts(trials.predicted),
+        ],
+        [
+            "Active, pass or fail",
+            from_labels.calls,
+            *verdicts(from_labels.surrogate.failed(trials.x)),
+        ],
+        [
+            "Active, margins",
+            from_margins.calls,
+            *verdicts(from_margins.surrogate.failed(trials.x)),
+        ],
     ],
     "active-learning-cutter",
     f"The last three rows judge the same {len(trials.x):,} machines, of which {failures:,} fail in the "
@@ -310,19 +349,37 @@ def misjudged(predicted):
 
 
 def errors(problem, budgets, final):
-    runs = [active_learning(problem, max_calls=n, rng=seed, progress=False) for n in budgets] + [final]
-    return [run.calls for run in runs], [misjudged(run.surrogate.failed(trials.x)) for run in runs]
+    runs = [
+        active_learning(problem, max_calls=n, rng=seed, progress=False) for n in budgets
+    ] + [final]
+    return [run.calls for run in runs], [
+        misjudged(run.surrogate.failed(trials.x)) for run in runs
+    ]
 
 
-stepwise = np.cumsum(study.settings.points), [misjudged(c.fails(trials.x)) for c in training.classifiers]
+stepwise = (
+    np.cumsum(study.settings.points),
+    [misjudged(c.fails(trials.x)) for c in training.classifiers],
+)
 fig, ax = figure(height=3.2)
-ax.plot(*errors(cutter, [] if quick else [6, 9, 14], from_margins), "o-", label="active, margins")
 ax.plot(
-    *errors(labelled, [] if quick else [25, 50, 100, 200], from_labels), "s-", label="active, pass or fail"
+    *errors(cutter, [] if quick else [6, 9, 14], from_margins),
+    "o-",
+    label="active, margins",
+)
+ax.plot(
+    *errors(labelled, [] if quick else [25, 50, 100, 200], from_labels),
+    "s-",
+    label="active, pass or fail",
 )
 ax.plot(*stepwise, "^-", label="the thesis's steps")
 ax.set_yscale("symlog", linthresh=1)
-ax.set(xscale="log", xlabel="simulations", ylabel="misjudged, % of the failures", ylim=(-0.1, None))
+ax.set(
+    xscale="log",
+    xlabel="simulations",
+    ylabel="misjudged, % of the failures",
+    ylim=(-0.1, None),
+)
 ax.yaxis.set_major_formatter("{x:g}")
 ax.xaxis.set_major_formatter("{x:g}")
 ax.grid()
@@ -372,7 +429,13 @@ def peer(row):
 table(
     ["Problem", "$p_f$", "Calls / cap", "Error", "AK-MCS: calls, error"],
     [
-        [name(r), probability(r), f"{r['calls']:.0f} / {r['max_calls']}", percent(r["error"], 2), peer(r)]
+        [
+            name(r),
+            probability(r),
+            f"{r['calls']:.0f} / {r['max_calls']}",
+            percent(r["error"], 2),
+            peer(r),
+        ]
         for r in rows
         if r["group"] == "target"
     ],
@@ -462,10 +525,14 @@ def four_events(u1, u2):
     return {"a": bowl - along, "b": bowl + along, "c": side - across, "d": side + across}
 
 
-apart = active_learning(Problem(normals, four_events), max_calls=30, rng=seed, progress=False)
+apart = active_learning(
+    Problem(normals, four_events), max_calls=30, rng=seed, progress=False
+)
 for label, result in [("one margin", estimate), ("four events", apart)]:
     low, high = np.array(result.interval()) / branches_pf
-    print(f"{label}: {result.calls} calls, interval {low:.3f} to {high:.3f} of the true value")
+    print(
+        f"{label}: {result.calls} calls, interval {low:.3f} to {high:.3f} of the true value"
+    )
 
 # %% [markdown]
 # ### Exercise 3 (homework)

@@ -25,7 +25,18 @@ from scipy.stats import qmc
 
 from tolerance import Dimension, Problem, allocate, monte_carlo, webcutter
 from tolerance.studies import Study
-from tolerance_book import FAILED, GREY, INK, PALETTE, SAFE, figure, records, say, show, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    PALETTE,
+    SAFE,
+    figure,
+    records,
+    say,
+    show,
+    table,
+)
 
 # %% [markdown]
 # ## A stack, by hand
@@ -98,11 +109,15 @@ say(
 # %% tags=["hide-input"]
 fig, (left, right) = figure(1, 2, height=3.1)
 x = np.random.default_rng(seed).uniform(-0.7, 0.7, (250, 2))
-left.scatter(*x.T, s=7, c=np.where(x.sum(axis=1) > 1, FAILED, SAFE), alpha=0.6, linewidths=0)
+left.scatter(
+    *x.T, s=7, c=np.where(x.sum(axis=1) > 1, FAILED, SAFE), alpha=0.6, linewidths=0
+)
 left.plot([-0.1, 1.1], [1.1, -0.1], color=INK)
 left.plot([0, 0.75], [0, 0.25], color=INK, linestyle=":")
 left.plot([0, 0.45], [0, 0.15], color=INK, marker="o", markersize=4)
-left.annotate("$U = 0.6$", (0.45, 0.15), (0.74, -0.5), arrowprops={"arrowstyle": "-", "color": GREY})
+left.annotate(
+    "$U = 0.6$", (0.45, 0.15), (0.74, -0.5), arrowprops={"arrowstyle": "-", "color": GREY}
+)
 left.text(0.3, 0.85, "$U = 1$")
 left.set(xlabel="$x_1$ (mm)", ylabel="$x_2$ (mm)", xlim=(-0.8, 1.3), aspect="equal")
 
@@ -146,7 +161,11 @@ show(
 # %%
 mm = 1e-3
 cutter = webcutter.problem((1 * mm, 2 * mm, 4 * mm))
-bounds = {"x1": (0.001 * mm, 5 * mm), "x2": (0.001 * mm, 6 * mm), "x3": (0.001 * mm, 10 * mm)}
+bounds = {
+    "x1": (0.001 * mm, 5 * mm),
+    "x2": (0.001 * mm, 6 * mm),
+    "x3": (0.001 * mm, 10 * mm),
+}
 options = {"bounds": bounds, "rng": seed, "progress": False}
 
 free = None if quick else allocate(cutter, beta=3.09, **options)
@@ -173,10 +192,14 @@ def quadratic(problem, n=400):
     x = qmc.scale(qmc.LatinHypercube(len(t), rng=seed).random(n), mid - t, mid + t)
     margins = problem.evaluate(x).margins
     smooth = margins["impact"] > 0  # the gap has a kink where the blades strike
-    fit = np.linalg.lstsq(terms(x[smooth]).T, np.transpose(list(margins.values()))[smooth])[0]
+    fit = np.linalg.lstsq(terms(x[smooth]).T, np.transpose(list(margins.values()))[smooth])[
+        0
+    ]
 
     def fitted(**x):
-        return dict(zip(margins, fit.T @ terms(np.transpose(list(x.values()))), strict=True))
+        return dict(
+            zip(margins, fit.T @ terms(np.transpose(list(x.values()))), strict=True)
+        )
 
     return Problem(problem.variables, fitted)
 
@@ -186,7 +209,9 @@ def verdict(problem, n=2**13 if quick else 2**17, repeats=8):
     sorter, shares = quadratic(problem), []
     for rng in np.random.default_rng(seed).spawn(repeats):
         x = problem.from_standard(ndtri(qmc.Sobol(problem.size, rng=rng).random(n)))
-        worst_first = np.argsort(np.min([g / g.std() for g in sorter.evaluate(x).margins.values()], axis=0))
+        worst_first = np.argsort(
+            np.min([g / g.std() for g in sorter.evaluate(x).margins.values()], axis=0)
+        )
         failures = 0
         for batch in np.split(worst_first, 2048 if n > 2**13 else 512):
             found = problem.evaluate(x[batch]).failed.sum()
@@ -232,7 +257,8 @@ table(
 )
 record = records.read("allocation")
 spread = [
-    np.transpose([run[1:] for run in record.data["runs"] if run[0] == max_calls]) for max_calls in (None, 60)
+    np.transpose([run[1:] for run in record.data["runs"] if run[0] == max_calls])
+    for max_calls in (None, 60)
 ]
 say(
     "The first row is no fault of the thesis: it was found for the author's machine, and ours is a "
@@ -263,7 +289,10 @@ say(
 # %%
 screened = quadratic(webcutter.problem((4 * mm, 4 * mm, 4 * mm)))
 unscreened = screened.with_variables(
-    {name: Dimension(part.nominal, part.tolerance, sigmas=2) for name, part in cutter.variables.items()}
+    {
+        name: Dimension(part.nominal, part.tolerance, sigmas=2)
+        for name, part in cutter.variables.items()
+    }
 )
 targets = np.array([1e-1, 1e-3, 1e-7]) if quick else np.logspace(-1, -7, 7)
 curves = {
@@ -276,7 +305,9 @@ assert all(np.all(np.diff(costs) > 0) for costs in curves.values())
 fig, ax = figure()
 for label, costs in curves.items():
     ax.semilogx(targets, costs, marker="o", label=label)
-ax.plot(capped.target, capped.cost, "*", color=INK, markersize=12, label="the optimum above")
+ax.plot(
+    capped.target, capped.cost, "*", color=INK, markersize=12, label="the optimum above"
+)
 ax.set(xlabel="target failure probability", ylabel="least cost (1/m)", ylim=(0, None))
 ax.invert_xaxis()
 ax.legend(loc="upper left")
@@ -291,7 +322,8 @@ show(
 
 # %% tags=["remove-input"]
 rise = {
-    label: 100 * (costs[-1] / np.interp(3, -np.log10(targets), costs) - 1) for label, costs in curves.items()
+    label: 100 * (costs[-1] / np.interp(3, -np.log10(targets), costs) - 1)
+    for label, costs in curves.items()
 }
 say(
     f"Going from one failure in a thousand to one in ten million costs {rise['screened']:.0f} % more with "
@@ -318,7 +350,9 @@ tried = []
 def shifted(problem, shifts, tolerances):
     return problem.with_variables(
         {
-            name: Dimension(part.nominal + shift * mm, tolerances[name], sigmas=2, screened=True)
+            name: Dimension(
+                part.nominal + shift * mm, tolerances[name], sigmas=2, screened=True
+            )
             for (name, part), shift in zip(cutter.variables.items(), shifts, strict=True)
         }
     )
@@ -343,7 +377,13 @@ assert moved.cost < capped.cost
 table(
     ["Nominal lengths", "Moved by (mm)", "$t$ (mm)", "Cost (1/m)", "True $p_f$ (%)"],
     [
-        [label, listed(by * mm), listed(found.tolerances.values()), f"{found.cost:,.0f}", percent(*judged)]
+        [
+            label,
+            listed(by * mm),
+            listed(found.tolerances.values()),
+            f"{found.cost:,.0f}",
+            percent(*judged),
+        ]
         for label, by, found, judged in [
             ("as drawn", np.zeros(3), capped, verdicts["`allocate` with a cap"]),
             ("optimised", shifts, moved, moved_verdict),
@@ -390,7 +430,10 @@ best = allocate(stand_in, beta=3.09, **options)
 
 def excess(t):
     trial = stand_in.with_tolerances(dict.fromkeys(names, t))
-    return monte_carlo(trial, 30_000 if quick else 500_000, rng=seed, progress=False).pf - best.target
+    return (
+        monte_carlo(trial, 30_000 if quick else 500_000, rng=seed, progress=False).pf
+        - best.target
+    )
 
 
 equal = brentq(excess, 0.3 * mm, 1 * mm, xtol=0.002 * mm)
@@ -464,7 +507,9 @@ def quote(**t):
     return c @ prices[np.searchsorted(grades, list(t.values()), side="right") - 1]
 
 
-quoted = allocate(stack, beta=3.09, bounds=dict.fromkeys(parts, (0.01, 1)), cost=quote, rng=seed)
+quoted = allocate(
+    stack, beta=3.09, bounds=dict.fromkeys(parts, (0.01, 1)), cost=quote, rng=seed
+)
 exact = ndtr(-3 * 0.3 / np.linalg.norm(a * list(quoted.tolerances.values())))
 assert exact <= 1.02 * quoted.target
 print(dict(quoted.tolerances), f"cost {quoted.cost:.0f}, pf {exact:.2g}")

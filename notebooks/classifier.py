@@ -83,7 +83,9 @@ for ax, (name, z) in zip(axes, designs.items(), strict=True):
     crowded = nearest[name] < 0.05
     ax.plot(*z[~crowded].T, "o", color=INK, markersize=3.5)
     ax.plot(*z[crowded].T, "s", color=PALETTE[1], markersize=4.5)
-    ax.set(title=name, xlabel="first axis, scaled", xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    ax.set(
+        title=name, xlabel="first axis, scaled", xlim=(0, 1), ylim=(0, 1), aspect="equal"
+    )
 axes[0].set_ylabel("second axis, scaled")
 show(
     fig,
@@ -234,13 +236,26 @@ def cut(n):
 
 
 def step_scene(k, nodes):
-    classifier, scene = training.classifiers[k], Scene(box, LABELS, origin=nominal, view=(24, -17))
+    classifier, scene = (
+        training.classifiers[k],
+        Scene(box, LABELS, origin=nominal, view=(24, -17)),
+    )
     scene.surface(
-        classifier.decision, classifier.platt.band(levels[k]), "band", GREY, opacity=0.13, nodes=nodes
+        classifier.decision,
+        classifier.platt.band(levels[k]),
+        "band",
+        GREY,
+        opacity=0.13,
+        nodes=nodes,
     )
     scene.surface(classifier.decision, 0, "f = 0", PALETTE[0], opacity=0.5, nodes=nodes)
-    for name, colour, mine in [("safe", SAFE, ~training.failed), ("failed", FAILED, training.failed)]:
-        scene.points(training.x[mine & (training.step < k)], "", colour, size=1.8, opacity=0.3)
+    for name, colour, mine in [
+        ("safe", SAFE, ~training.failed),
+        ("failed", FAILED, training.failed),
+    ]:
+        scene.points(
+            training.x[mine & (training.step < k)], "", colour, size=1.8, opacity=0.3
+        )
         scene.points(training.x[mine & (training.step == k)], name, colour, size=2.8)
     return scene
 
@@ -248,7 +263,9 @@ def step_scene(k, nodes):
 coarse, coarse_x = cut(40)
 fine, fine_x = cut(150)
 margins = problem.evaluate(coarse_x).margins.values()
-least_margin = np.min([margin / np.ptp(margin) for margin in margins], axis=0).reshape(40, 40)
+least_margin = np.min([margin / np.ptp(margin) for margin in margins], axis=0).reshape(
+    40, 40
+)
 
 remarks = [
     "The even design alone gives the rough shape, and a wide band of doubt.",
@@ -274,7 +291,9 @@ for k, classifier in enumerate(training.classifiers):
     right.contourf(*fine, f, classifier.platt.band(levels[k]), colors=[GREY], alpha=0.45)
     right.contour(*fine, f, [0], colors=[PALETTE[0]], linewidths=1.8)
     right.contour(*coarse, least_margin, [0], colors=[INK], linewidths=1, linestyles="--")
-    right.set(xlabel=f"{LABELS[0]} (mm)", ylabel=f"{LABELS[1]} (mm)", yticks=[-10, -5, 0, 5, 10])
+    right.set(
+        xlabel=f"{LABELS[0]} (mm)", ylabel=f"{LABELS[1]} (mm)", yticks=[-10, -5, 0, 5, 10]
+    )
     show(
         fig,
         f"arenbeck-fig-4-{k + 1}",
@@ -429,9 +448,13 @@ print(f"draws for each point kept: about {1 / inside.mean():,.0f}")
 
 # %% tags=["solution"]
 x, labels = test.x[:150], test.failed[:150]
-walk, grid = (fit_classifier(x, labels, box=box, plain=plain, rng=seed) for plain in (False, True))
+walk, grid = (
+    fit_classifier(x, labels, box=box, plain=plain, rng=seed) for plain in (False, True)
+)
 print(f"γ: {walk.gamma:.3g} by the walk, {grid.gamma:.3g} by the whole grid")
-print(f"they disagree on {np.mean(walk.fails(test.x) != grid.fails(test.x)):.2%} of the box")
+print(
+    f"they disagree on {np.mean(walk.fails(test.x) != grid.fails(test.x)):.2%} of the box"
+)
 print(f"the walk's classifier is wrong on {np.mean(walk.fails(test.x) != test.failed):.2%}")
 
 # %% [markdown]

@@ -65,7 +65,10 @@ say(
 # %%
 machine = study.machine
 stress = np.transpose(
-    [limit - trials.margins[f"stress{k}"] for k, limit in enumerate(machine.stress_limits, start=1)]
+    [
+        limit - trials.margins[f"stress{k}"]
+        for k, limit in enumerate(machine.stress_limits, start=1)
+    ]
 )
 gap = machine.gap_limit - trials.margins["gap"]
 
@@ -77,7 +80,10 @@ gap = machine.gap_limit - trials.margins["gap"]
 # %% tags=["hide-input"]
 def histogram(values, limit, name):
     fig, (strip, ax) = figure(2, 1, height=2.9, height_ratios=[1, 7])
-    for start, end, word, colour in [(0, limit, "safe", SAFE), (limit, 1.25 * limit, "failed", FAILED)]:
+    for start, end, word, colour in [
+        (0, limit, "safe", SAFE),
+        (limit, 1.25 * limit, "failed", FAILED),
+    ]:
         strip.axvspan(start, end, color=colour, alpha=0.3, linewidth=0)
         strip.text(end - 0.125 * limit, 0.45, word, ha="center", va="center", fontsize=9)
     strip.axvspan(values.min(), values.max(), color=INK, linewidth=1.5)
@@ -85,7 +91,9 @@ def histogram(values, limit, name):
     strip.spines["left"].set_visible(False)
     # One edge of the bins lies on the limit, so that no bar is part safe and part failed.
     width = np.ptp(values) / 70
-    edges = limit + width * np.arange((values.min() - limit) // width, (values.max() - limit) // width + 2)
+    edges = limit + width * np.arange(
+        (values.min() - limit) // width, (values.max() - limit) // width + 2
+    )
     counts, _ = np.histogram(values, edges)
     for colour, shown in [(SAFE, edges[1:] <= limit), (FAILED, edges[1:] > limit)]:
         ax.stairs(counts * shown, edges, fill=True, color=colour)
@@ -98,8 +106,14 @@ def histogram(values, limit, name):
 
 
 beams = [
-    ("the crank", "It scatters more than any other, but it is the least loaded beam by far."),
-    ("the coupler", "The cutting force bends it hard, and still it stays under half its limit."),
+    (
+        "the crank",
+        "It scatters more than any other, but it is the least loaded beam by far.",
+    ),
+    (
+        "the coupler",
+        "The cutting force bends it hard, and still it stays under half its limit.",
+    ),
     (
         "the rocker",
         "This is the only histogram that crosses its limit, the dashed line. The red tail is $p_f$.",
@@ -113,7 +127,11 @@ beams = [
 for k, (name, remark) in enumerate(beams):
     megapascals = stress[:, k] / 1e6
     show(
-        histogram(megapascals, machine.stress_limits[k] / 1e6, f"largest stress in beam {k + 1} (MPa)"),
+        histogram(
+            megapascals,
+            machine.stress_limits[k] / 1e6,
+            f"largest stress in beam {k + 1} (MPa)",
+        ),
         f"arenbeck-fig-4-{14 + k}",
         f"The stress in {name}, with a standard deviation of {1e3 * megapascals.std():.3g} kPa. {remark}",
         alt=f"A histogram of the stress in {name}, under a strip that marks its safe and failed ranges.",
@@ -159,7 +177,10 @@ beta_classifier = -stats.norm.ppf(pf_classifier)
 # %% tags=["hide-input"]
 table(
     ["", "Classified as failed", "Classified as safe"],
-    [("Fails in the simulation", found, missed), ("Works in the simulation", false_alarms, passed)],
+    [
+        ("Fails in the simulation", found, missed),
+        ("Works in the simulation", false_alarms, passed),
+    ],
     "comparison-counts",
     f"The two verdicts on {n:,} cutters.",
 )
@@ -169,8 +190,16 @@ table(
         ("Accuracy", "99.9 %", f"{100 * accuracy:.2f} %"),
         ("Sensitivity", "86.2 %", f"{100 * sensitivity:.1f} %"),
         ("Specificity", "100 %", f"{100 * specificity:.2f} %"),
-        ("Error of $p_f$", "−13.5 %", f"{100 * (pf_classifier / pf - 1):+.1f} %".replace("-", "−")),
-        ("Error of β", "+2.1 %", f"{100 * (beta_classifier / beta - 1):+.1f} %".replace("-", "−")),
+        (
+            "Error of $p_f$",
+            "−13.5 %",
+            f"{100 * (pf_classifier / pf - 1):+.1f} %".replace("-", "−"),
+        ),
+        (
+            "Error of β",
+            "+2.1 %",
+            f"{100 * (beta_classifier / beta - 1):+.1f} %".replace("-", "−"),
+        ),
     ],
     "comparison-scores",
     "How well the classifier stands in for the simulation.",
@@ -207,7 +236,9 @@ exact = stats.norm.ppf(701e-5) - stats.norm.ppf(606e-5)
 printed_beta = -stats.norm.ppf(701e-5)
 linear = (701e-5 - 606e-5) / stats.norm.pdf(printed_beta)
 
-print(f"Δβ is {exact:.3f}, or {exact / printed_beta:.1%} of β; the formula gives {linear:.3f}")
+print(
+    f"Δβ is {exact:.3f}, or {exact / printed_beta:.1%} of β; the formula gives {linear:.3f}"
+)
 assert abs(linear / exact - 1) < 0.1
 
 # %% [markdown]
@@ -218,14 +249,26 @@ deviation = 1e3 * (trials.x - machine.nominal)
 fig, axes = figure(1, 2, height=3.4)
 for ax, k in zip(axes, (1, 2), strict=True):
     for rows, name, style in [
-        (np.flatnonzero(~trials.failed)[:3000], "works", {"color": LIGHT, "marker": ".", "markersize": 3}),
-        (trials.failed & trials.predicted, "failure found", {"color": GREY, "marker": ".", "markersize": 3}),
+        (
+            np.flatnonzero(~trials.failed)[:3000],
+            "works",
+            {"color": LIGHT, "marker": ".", "markersize": 3},
+        ),
+        (
+            trials.failed & trials.predicted,
+            "failure found",
+            {"color": GREY, "marker": ".", "markersize": 3},
+        ),
         (
             trials.failed & ~trials.predicted,
             "failure missed",
             {"color": FAILED, "marker": "x", "markersize": 5},
         ),
-        (~trials.failed & trials.predicted, "false alarm", {"color": SAFE, "marker": "+", "markersize": 6}),
+        (
+            ~trials.failed & trials.predicted,
+            "false alarm",
+            {"color": SAFE, "marker": "+", "markersize": 6},
+        ),
     ]:
         ax.plot(deviation[rows, 0], deviation[rows, k], linestyle="", label=name, **style)
     ax.set(xlabel=r"$\Delta x_1$ (mm)", ylabel=rf"$\Delta x_{k + 1}$ (mm)")
@@ -242,7 +285,9 @@ show(
 
 # %% tags=["remove-input"]
 share = np.prod(np.divide(study.settings.tolerances, study.settings.box))
-nearby = np.all(abs(study.training().x - machine.nominal) <= study.settings.tolerances, axis=1).sum()
+nearby = np.all(
+    abs(study.training().x - machine.nominal) <= study.settings.tolerances, axis=1
+).sum()
 say(
     f"All these cutters lie in {100 * share:.1f} % of the training box, and only {nearby} of the "
     f"{len(study.training().x):,} training points fell there. The classifier was trained to be right "
@@ -260,7 +305,9 @@ table(
     ["Seed", "Sensitivity", "Error of $p_f$"],
     [
         (k, f"{100 * s:.1f} %", f"{100 * e:+.1f} %".replace("-", "−"))
-        for k, (s, e) in enumerate(zip(record.data["sensitivity"], record.data["pf_error"], strict=True))
+        for k, (s, e) in enumerate(
+            zip(record.data["sensitivity"], record.data["pf_error"], strict=True)
+        )
     ],
     "comparison-seeds",
     "The same comparison at full size, each time with a newly trained classifier and new trials.",
@@ -278,7 +325,9 @@ say(
 # ## The gain in time
 
 # %% tags=["hide-input"]
-simulated, classified = (1e5 / n * s for s in (trials.simulation_seconds, trials.classifier_seconds))
+simulated, classified = (
+    1e5 / n * s for s in (trials.simulation_seconds, trials.classifier_seconds)
+)
 table(
     ["100,000 trials", "Thesis", "Here"],
     [
@@ -332,7 +381,9 @@ for name, misses, alarms in [("here", missed, false_alarms), ("thesis", 97, 2)]:
 # %% tags=["solution"]
 t = study.settings.tolerances
 for size in (10_000, 100_000, 1_000_000):
-    low, high = monte_carlo(study.classified(t), size, rng=seed, progress=False).interval(0.95)
+    low, high = monte_carlo(study.classified(t), size, rng=seed, progress=False).interval(
+        0.95
+    )
     print(f"{size:>9,} trials on the classifier: {low:.3%} to {high:.3%}")
 print("by simulation: {:.3%} to {:.3%}".format(*study.check(t, rng=seed).interval(0.95)))
 

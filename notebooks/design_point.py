@@ -46,7 +46,9 @@ def force_margin(strength, area):
 
 
 area = np.linspace(20, 180, 2001)
-true_pf = np.trapezoid(normal["area"].pdf(area) * normal["strength"].cdf(18_000 / area), area)
+true_pf = np.trapezoid(
+    normal["area"].pdf(area) * normal["strength"].cdf(18_000 / area), area
+)
 print(f"pf = {true_pf:.5f}, β = {-special.ndtri(true_pf):.3f}")
 
 # %% [markdown]
@@ -126,7 +128,11 @@ def draw_regions(ax, g, limits=(-5, 5)):
     ax.contourf(u1, u2, g, [0, 1e9], colors=SAFE, alpha=0.07)
     ax.contour(u1, u2, g, [0], colors=INK, linewidths=1.3)
     ax.plot(0, 0, "+", color=INK)
-    ax.set(xlabel="$u_1$ (standard deviations)", ylabel="$u_2$ (standard deviations)", aspect="equal")
+    ax.set(
+        xlabel="$u_1$ (standard deviations)",
+        ylabel="$u_2$ (standard deviations)",
+        aspect="equal",
+    )
     ax.set(xlim=limits, ylim=limits)
 
 
@@ -145,7 +151,9 @@ left.text(2, 2, "design\npoint $u^*$")
 left.text(4.8, 4.3, r"$g \leq 0$", ha="right")
 left.text(4.8, -2.6, "$g > 0$", ha="right")
 added = np.minimum(parabola(u1, u2), (u1 + u2) / np.sqrt(2) - point.beta)
-right.contourf(u1, u2, added, [0, 99], colors="none", hatches=["////"]).set(edgecolor=GREY, linewidth=0)
+right.contourf(u1, u2, added, [0, 99], colors="none", hatches=["////"]).set(
+    edgecolor=GREY, linewidth=0
+)
 draw_plane(right, point.u)
 sketch.arrow(right, (0, 0), 0.95 * point.u)
 right.text(0.35, 1.05, r"$\beta$")
@@ -212,12 +220,19 @@ form(rod)
 # We do not know $x^*$ in advance, so each step of the iteration renews $\mu'$ and $\sigma'$.
 
 # %%
-lognormal = {name: from_moments("lognormal", law.mean(), std=law.std()) for name, law in normal.items()}
+lognormal = {
+    name: from_moments("lognormal", law.mean(), std=law.std())
+    for name, law in normal.items()
+}
 
 x = mu
 for _ in range(12):
-    u = special.ndtri([law.cdf(value) for law, value in zip(lognormal.values(), x, strict=True)])
-    sigma_eq = phi(u) / [law.pdf(value) for law, value in zip(lognormal.values(), x, strict=True)]
+    u = special.ndtri(
+        [law.cdf(value) for law, value in zip(lognormal.values(), x, strict=True)]
+    )
+    sigma_eq = phi(u) / [
+        law.pdf(value) for law, value in zip(lognormal.values(), x, strict=True)
+    ]
     mu_eq = x - sigma_eq * u
     gradient = sigma_eq * x[::-1]  # the slopes of x1 x2 are x2 and x1
     u = (gradient @ u - force_margin(*x)) / (gradient @ gradient) * gradient
@@ -236,7 +251,9 @@ for law, style, colour, label in [
 left.plot(x[1], lognormal["area"].pdf(x[1]), "o", color=INK)
 right.plot(x[1], lognormal["area"].cdf(x[1]), "o", color=INK)
 left.set(xlabel="area (mm²)", ylabel="density (1/mm²)")
-right.set(xlabel="area (mm²)", ylabel="distribution function", xlim=(55, 105), ylim=(1e-5, 1))
+right.set(
+    xlabel="area (mm²)", ylabel="distribution function", xlim=(55, 105), ylim=(1e-5, 1)
+)
 fig.legend(loc="outside upper center", ncols=3)
 show(
     fig,
@@ -256,10 +273,14 @@ show(
 
 # %%
 log_variance = np.log(1 + (sigma / mu) ** 2)
-exact = (np.sum(np.log(mu) - log_variance / 2) - np.log(18_000)) / np.sqrt(log_variance.sum())
+exact = (np.sum(np.log(mu) - log_variance / 2) - np.log(18_000)) / np.sqrt(
+    log_variance.sum()
+)
 library = form(Problem(lognormal, force_margin)).beta
 assert np.allclose([np.linalg.norm(u), library], exact)
-print(f"exact {exact:.4f}, Rackwitz and Fiessler {np.linalg.norm(u):.4f}, form {library:.4f}")
+print(
+    f"exact {exact:.4f}, Rackwitz and Fiessler {np.linalg.norm(u):.4f}, form {library:.4f}"
+)
 
 # %% [markdown]
 # The means and variances are those of the normal rod, so FOSM sees no change. Yet the index has risen,
@@ -338,13 +359,19 @@ def four_branch(u1, u2):
     return np.minimum.reduce(list(branches(u1, u2).values()))
 
 
-branch_pf = 2 * Phi(-3) + 2 * integrate.quad(lambda w: phi(w) * Phi(-3 - 0.2 * w**2), -3, 3)[0]
+branch_pf = (
+    2 * Phi(-3) + 2 * integrate.quad(lambda w: phi(w) * Phi(-3 - 0.2 * w**2), -3, 3)[0]
+)
 round_bore, joined = form(Problem(standard, circle)), form(Problem(standard, four_branch))
 
 # %% tags=["hide-input"]
 fig, axes = figure(1, 2, sharey=True)
 for ax, g, result, pf in zip(
-    axes, (circle, four_branch), (round_bore, joined), (np.exp(-4.5), branch_pf), strict=True
+    axes,
+    (circle, four_branch),
+    (round_bore, joined),
+    (np.exp(-4.5), branch_pf),
+    strict=True,
 ):
     draw_regions(ax, g(u1, u2))
     draw_plane(ax, result.design_points["failure"].u)
@@ -391,7 +418,10 @@ def sharp(u1, u2):
     return 3 - u1 + 0.4 * (u2 - 0.5) ** 2
 
 
-print("our loop:", np.linalg.norm(iterate(lambda u: sharp(*u), steps=40)[-4:], axis=1).round(3))
+print(
+    "our loop:",
+    np.linalg.norm(iterate(lambda u: sharp(*u), steps=40)[-4:], axis=1).round(3),
+)
 
 side = np.linspace(-3, 3, 6001)  # walk along the limit state instead
 nearest = np.hypot(3 + 0.4 * (side - 0.5) ** 2, side).min()
@@ -411,7 +441,9 @@ print(f"form: {nearest:.3f}")
 # %%
 times = {f"x{i}": stats.expon() for i in range(20)}
 waiting = Problem(times, lambda **x: sum(x.values()) - 8.951)
-print(f"FORM {form(waiting).pf:.4f}, SORM {sorm(waiting).pf:.4f}, true {stats.gamma(20).cdf(8.951):.4f}")
+print(
+    f"FORM {form(waiting).pf:.4f}, SORM {sorm(waiting).pf:.4f}, true {stats.gamma(20).cdf(8.951):.4f}"
+)
 
 # %% [markdown]
 # In many dimensions the likeliest point is not a typical one. The density peaks at the origin, but there is
@@ -440,7 +472,9 @@ print(f"FORM {form(waiting).pf:.4f}, SORM {sorm(waiting).pf:.4f}, true {stats.ga
 
 # %% tags=["solution"]
 steep = Problem({"u1": stats.norm()}, lambda u1: np.exp(3 - u1) - 1)
-assert np.isclose(fosm(steep).beta, 1 - np.exp(-3), atol=1e-3) and np.isclose(form(steep).beta, 3)
+assert np.isclose(fosm(steep).beta, 1 - np.exp(-3), atol=1e-3) and np.isclose(
+    form(steep).beta, 3
+)
 
 # %% [markdown]
 # ### Exercise 2
@@ -473,7 +507,14 @@ rows = []
 for rho in (-0.5, 0.5):
     problem = Problem(normal, force_margin, correlation={("strength", "area"): rho})
     low, high = monte_carlo(problem, 100_000, rng=seed).interval()
-    rows.append([rho, f"{form(problem).pf:.5f}", f"{sorm(problem).pf:.5f}", f"{low:.5f} to {high:.5f}"])
+    rows.append(
+        [
+            rho,
+            f"{form(problem).pf:.5f}",
+            f"{sorm(problem).pf:.5f}",
+            f"{low:.5f} to {high:.5f}",
+        ]
+    )
 table([r"$\rho$", "FORM", "SORM", "Sampling, 95 % interval"], rows)
 
 # %% [markdown]

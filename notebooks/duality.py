@@ -48,7 +48,9 @@ def objective(x):
     return np.sum((x @ Q) * x, axis=-1)
 
 
-primal = minimize(objective, [2.0, 2.0], method="SLSQP", constraints=LinearConstraint(a, lb=-b), tol=1e-12)
+primal = minimize(
+    objective, [2.0, 2.0], method="SLSQP", constraints=LinearConstraint(a, lb=-b), tol=1e-12
+)
 print(f"x = {primal.x.round(4)}, J = {primal.fun:.4f}")
 
 # %% tags=["hide-input"]
@@ -64,22 +66,41 @@ def draw_plane(ax, heights, levels):
     ax.contour(side, side, heights, levels, colors=GREY, linewidths=0.6)
     ax.plot(*wall.T, color=INK)
     ax.text(-0.42, -0.42, "infeasible", fontsize=8)
-    ax.set(xlabel="$x_1$", ylabel="$x_2$", xlim=side[[0, -1]], ylim=side[[0, -1]], aspect="equal")
+    ax.set(
+        xlabel="$x_1$",
+        ylabel="$x_2$",
+        xlim=side[[0, -1]],
+        ylim=side[[0, -1]],
+        aspect="equal",
+    )
     ax.grid(False)
 
 
 fig, ax = figure(three_d=True, height=4.2)
 ax.computed_zorder = False
 ax.plot_trisurf(
-    [-0.5, 1.9, 1.9, -0.4, -0.5], [-0.5, -0.5, -0.4, 1.9, 1.9], np.zeros(5), color=LIGHT, shade=False
+    [-0.5, 1.9, 1.9, -0.4, -0.5],
+    [-0.5, -0.5, -0.4, 1.9, 1.9],
+    np.zeros(5),
+    color=LIGHT,
+    shade=False,
 )
-ax.plot_wireframe(*plane.T, objective(plane).T, rstride=4, cstride=4, color=GREY, linewidth=0.5)
+ax.plot_wireframe(
+    *plane.T, objective(plane).T, rstride=4, cstride=4, color=GREY, linewidth=0.5
+)
 ax.plot(*wall.T, objective(wall), color=INK, label="the bowl above the wall")
 ax.plot(*wall.T, 0, color=INK, linestyle=":", linewidth=1)
 ax.plot(0, 0, 0, "s", color=PURPLE, label="free minimum")
 ax.plot(*np.tile(primal.x, (2, 1)).T, [0, primal.fun], color=GREEN)
 ax.plot(*primal.x, primal.fun, "o", color=GREEN, label="constrained minimum")
-ax.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="$J$", xticks=[0, 1], yticks=[0, 1], zticks=[0, 5, 10, 15])
+ax.set(
+    xlabel="$x_1$",
+    ylabel="$x_2$",
+    zlabel="$J$",
+    xticks=[0, 1],
+    yticks=[0, 1],
+    zticks=[0, 5, 10, 15],
+)
 ax.view_init(22, -105)
 ax.legend(loc="upper left")
 show(
@@ -123,7 +144,9 @@ def draw_price(alpha):
     """The Lagrange function from above, and along the line that its minimum follows."""
     fig, (above, section) = figure(1, 2, height=3.1)
     lowest = lowest_point(alpha)
-    draw_plane(above, lagrange(plane, alpha), lagrange(lowest, alpha) + np.linspace(0.3, 3, 7) ** 2)
+    draw_plane(
+        above, lagrange(plane, alpha), lagrange(lowest, alpha) + np.linspace(0.3, 3, 7) ** 2
+    )
     line = np.linspace(lowest_point(-1), lowest_point(7.5), 100)
     above.plot(*line.T, color=GREY, linestyle="--", linewidth=1)
     above.plot(*primal.x, "o", color=GREEN)
@@ -136,7 +159,10 @@ def draw_price(alpha):
     section.plot(-b, primal.fun, "o", color=GREEN)
     section.plot(lowest.sum(), lagrange(lowest, alpha), "D", color=ORANGE)
     section.set(
-        xlabel="$x_1 + x_2$ along the dashed line", ylabel="value", ylim=(-9, 12), xlim=along[[0, -1]]
+        xlabel="$x_1 + x_2$ along the dashed line",
+        ylabel="value",
+        ylim=(-9, 12),
+        xlim=along[[0, -1]],
     )
     section.legend(loc="lower left")
     return fig
@@ -192,7 +218,9 @@ best = minimize_scalar(lambda alpha: -dual_function(alpha), bounds=(0, 10)).x
 assert np.isclose(best, dual.multiplier())  # the library's closed form
 assert np.allclose(lowest_point(best), primal.x)
 assert np.isclose(dual_function(best), primal.fun)
-print(f"alpha = {best:.4f}, x = {lowest_point(best).round(4)}, h = {dual_function(best):.4f}")
+print(
+    f"alpha = {best:.4f}, x = {lowest_point(best).round(4)}, h = {dual_function(best):.4f}"
+)
 
 # %% tags=["hide-input"]
 prices = np.linspace(0, 7, 36)
@@ -203,7 +231,9 @@ above.plot(*np.array([lowest_point(0), lowest_point(7)]).T, color=ORANGE, linewi
 curve.plot(prices, bounds, color=ORANGE)
 for alpha in (0, 1, 2, 5, 6, 7):
     above.plot(*lowest_point(alpha), "D", color=ORANGE, markersize=4)
-    above.annotate(f"α = {alpha}", lowest_point(alpha), (6, -5), textcoords="offset points", fontsize=8)
+    above.annotate(
+        f"α = {alpha}", lowest_point(alpha), (6, -5), textcoords="offset points", fontsize=8
+    )
     curve.plot(alpha, dual_function(alpha), "D", color=ORANGE, markersize=4)
 above.plot(*primal.x, "o", color=GREEN)
 curve.axhline(primal.fun, color=GREEN, linestyle="--", linewidth=1)
@@ -213,7 +243,9 @@ curve.set(xlabel="multiplier α", ylabel="dual function $h$", ylim=(-0.15, 3.1))
 
 turn = np.linspace(0, 2 * np.pi, 49)
 ring = np.column_stack([np.cos(turn), np.sin(turn)]) / np.sqrt(np.diag(Q))
-rings = np.vstack([np.vstack([radius * ring, [np.nan, np.nan]]) for radius in (0.3, 0.75, 1.2, 1.65, 2.1)])
+rings = np.vstack(
+    [np.vstack([radius * ring, [np.nan, np.nan]]) for radius in (0.3, 0.75, 1.2, 1.65, 2.1)]
+)
 
 
 def moving_parts(alpha):
@@ -221,33 +253,82 @@ def moving_parts(alpha):
     x, diamond = lowest_point(alpha), {"symbol": "diamond", "size": 11, "color": ORANGE}
     contours = (x + rings).astype(np.float32)
     return [
-        go.Scatter(x=contours[:, 0], y=contours[:, 1], line={"color": GREY, "width": 1}, hoverinfo="skip"),
+        go.Scatter(
+            x=contours[:, 0],
+            y=contours[:, 1],
+            line={"color": GREY, "width": 1},
+            hoverinfo="skip",
+        ),
         go.Scatter(x=x[:1], y=x[1:], marker=diamond, name="minimum of L"),
-        go.Scatter(x=[alpha], y=[dual_function(alpha)], marker=diamond, name="h", xaxis="x2", yaxis="y2"),
+        go.Scatter(
+            x=[alpha],
+            y=[dual_function(alpha)],
+            marker=diamond,
+            name="h",
+            xaxis="x2",
+            yaxis="y2",
+        ),
     ]
 
 
-still = {"mode": "immediate", "frame": {"duration": 0, "redraw": False}, "transition": {"duration": 0}}
+still = {
+    "mode": "immediate",
+    "frame": {"duration": 0, "redraw": False},
+    "transition": {"duration": 0},
+}
 steps = [
-    {"label": f"{alpha:.1f}", "method": "animate", "args": [[f"{alpha:.1f}"], still]} for alpha in prices
+    {"label": f"{alpha:.1f}", "method": "animate", "args": [[f"{alpha:.1f}"], still]}
+    for alpha in prices
 ]
 slider = go.Figure(
     [
         *moving_parts(prices[10]),
         go.Scatter(
-            x=[-3, 4.5, -3], y=[4.5, -3, -3], fill="toself", mode="lines", line_color=INK, opacity=0.2
+            x=[-3, 4.5, -3],
+            y=[4.5, -3, -3],
+            fill="toself",
+            mode="lines",
+            line_color=INK,
+            opacity=0.2,
         ),
-        go.Scatter(x=primal.x[:1], y=primal.x[1:], marker={"size": 9, "color": GREEN}, name="solution"),
+        go.Scatter(
+            x=primal.x[:1],
+            y=primal.x[1:],
+            marker={"size": 9, "color": GREEN},
+            name="solution",
+        ),
         go.Scatter(x=prices, y=bounds, line_color=ORANGE, name="h", xaxis="x2", yaxis="y2"),
-        go.Scatter(x=[0, 7], y=[primal.fun] * 2, mode="lines", line_color=GREEN, xaxis="x2", yaxis="y2"),
+        go.Scatter(
+            x=[0, 7],
+            y=[primal.fun] * 2,
+            mode="lines",
+            line_color=GREEN,
+            xaxis="x2",
+            yaxis="y2",
+        ),
     ],
-    frames=[go.Frame(data=moving_parts(alpha), traces=[0, 1, 2], name=f"{alpha:.1f}") for alpha in prices],
+    frames=[
+        go.Frame(data=moving_parts(alpha), traces=[0, 1, 2], name=f"{alpha:.1f}")
+        for alpha in prices
+    ],
     layout={
         "xaxis": {"domain": [0, 0.44], "range": [-0.5, 1.9], "title": "x₁"},
         "yaxis": {"range": [-0.5, 1.9], "title": "x₂"},
-        "xaxis2": {"domain": [0.6, 1], "range": [-0.3, 7.3], "title": "multiplier α", "anchor": "y2"},
+        "xaxis2": {
+            "domain": [0.6, 1],
+            "range": [-0.3, 7.3],
+            "title": "multiplier α",
+            "anchor": "y2",
+        },
         "yaxis2": {"range": [-0.15, 3.1], "title": "dual function h", "anchor": "x2"},
-        "sliders": [{"active": 10, "steps": steps, "currentvalue": {"prefix": "α = "}, "pad": {"t": 50}}],
+        "sliders": [
+            {
+                "active": 10,
+                "steps": steps,
+                "currentvalue": {"prefix": "α = "},
+                "pad": {"t": 50},
+            }
+        ],
         "showlegend": False,
         "height": 460,
     },
@@ -283,11 +364,23 @@ price_grid, reach_grid = np.meshgrid(prices, reach)
 heights = lagrange(reach_grid[..., None] * primal.x / -b, price_grid)
 fig, ax = figure(three_d=True, height=4.2)
 ax.computed_zorder = False
-ax.plot_wireframe(reach_grid, price_grid, heights, rstride=4, cstride=3, color=GREY, linewidth=0.5)
-ax.plot(
-    reach, best, lagrange(reach[:, None] * primal.x / -b, best), color=PURPLE, label="$L$ at the best price"
+ax.plot_wireframe(
+    reach_grid, price_grid, heights, rstride=4, cstride=3, color=GREY, linewidth=0.5
 )
-ax.plot([lowest_point(alpha).sum() for alpha in prices], prices, bounds, color=ORANGE, label="dual function")
+ax.plot(
+    reach,
+    best,
+    lagrange(reach[:, None] * primal.x / -b, best),
+    color=PURPLE,
+    label="$L$ at the best price",
+)
+ax.plot(
+    [lowest_point(alpha).sum() for alpha in prices],
+    prices,
+    bounds,
+    color=ORANGE,
+    label="dual function",
+)
 ax.plot(-b, best, primal.fun, "o", color=GREEN, label="saddle point")
 ax.set(xlabel="$x_1 + x_2$", ylabel="α", zlabel="$L$", xticks=[0, 1, 2, 3])
 ax.view_init(24, -72)
@@ -333,14 +426,21 @@ room = A @ x + offsets
 
 assert np.all(room > -1e-6) and np.allclose(alphas * room, 0, atol=1e-6)
 direct = minimize(
-    objective, [2.0, 1.0], method="SLSQP", constraints=LinearConstraint(A, lb=-offsets), tol=1e-12
+    objective,
+    [2.0, 1.0],
+    method="SLSQP",
+    constraints=LinearConstraint(A, lb=-offsets),
+    tol=1e-12,
 )
 assert np.allclose(x, direct.x, atol=1e-5)
 
 # %% tags=["remove-input"]
 table(
     ["Constraint", "Room to spare", "Multiplier"],
-    [[name, f"{abs(r):.3f}", f"{alpha:.3f}"] for name, r, alpha in zip(walls, room, alphas, strict=True)],
+    [
+        [name, f"{abs(r):.3f}", f"{alpha:.3f}"]
+        for name, r, alpha in zip(walls, room, alphas, strict=True)
+    ],
 )
 say(
     f"The solution moves to ({x[0]:.1f}, {x[1]:.1f}). In every row, one of the two numbers is zero. The "
@@ -379,7 +479,13 @@ print(
 # manufacturing cost and the constraint a reliability, it is the price of one more unit of reliability.
 
 # %% tags=["solution"]
-moved = minimize(objective, [2.0, 2.0], method="SLSQP", constraints=LinearConstraint(a, lb=1.501), tol=1e-12)
+moved = minimize(
+    objective,
+    [2.0, 2.0],
+    method="SLSQP",
+    constraints=LinearConstraint(a, lb=1.501),
+    tol=1e-12,
+)
 rate = (moved.fun - primal.fun) / 0.001
 assert np.isclose(rate, best, rtol=1e-3)
 print(f"rise per unit: {rate:.3f}; multiplier: {best:.3f}")

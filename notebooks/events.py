@@ -21,7 +21,18 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from tolerance import Dimension, Problem, monte_carlo
-from tolerance_book import FAILED, GREY, INK, PALETTE, SAFE, figure, say, show, sketch, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    PALETTE,
+    SAFE,
+    figure,
+    say,
+    show,
+    sketch,
+    table,
+)
 
 phi, Phi = stats.norm.pdf, special.ndtr
 trials = 100_000 if quick else 400_000
@@ -64,7 +75,9 @@ fig, (left, right) = figure(1, 2, height=2.7)
 left.plot(u, phi(u), color=INK)
 left.fill_between(u, phi(u), where=u <= marked, color=FAILED, alpha=0.6, lw=0)
 left.fill_between(u, phi(u), where=u >= marked, color=SAFE, alpha=0.15, lw=0)
-left.annotate("$p_f$", (-1.9, 0.025), (-3.4, 0.13), arrowprops={"arrowstyle": "-", "color": GREY})
+left.annotate(
+    "$p_f$", (-1.9, 0.025), (-3.4, 0.13), arrowprops={"arrowstyle": "-", "color": GREY}
+)
 left.set(ylabel=r"density $\varphi(u)$", ylim=(0, 0.42))
 right.plot(u, Phi(u), color=INK)
 right.plot([marked, marked, -4], [0, Phi(marked), Phi(marked)], color=FAILED)
@@ -98,13 +111,21 @@ def reliability_index(factor, delta_r, delta_s):
     return (factor - 1) / np.hypot(factor * delta_r, delta_s)
 
 
-rods = {"machined, under a weight": (1.5, 0.06, 0.05), "cast, in the wind": (2.0, 0.15, 0.30)}
+rods = {
+    "machined, under a weight": (1.5, 0.06, 0.05),
+    "cast, in the wind": (2.0, 0.15, 0.30),
+}
 
 # %% tags=["hide-input"]
 table(
     ["Rod", "FS", r"$\delta_R$", r"$\delta_S$", r"$\beta$", "Failures in a million"],
     [
-        [name, *rod, f"{reliability_index(*rod):.2f}", f"{1e6 * Phi(-reliability_index(*rod)):,.1f}"]
+        [
+            name,
+            *rod,
+            f"{reliability_index(*rod):.2f}",
+            f"{1e6 * Phi(-reliability_index(*rod)):,.1f}",
+        ]
         for name, rod in rods.items()
     ],
 )
@@ -162,7 +183,9 @@ def calibrate(dead, live):
 
 (safety_factor, mixed), (_, dead_alone) = calibrate(0.5, 0.5), calibrate(1, 0)
 live = np.linspace(0, 1, 41)  # the share of live load, in a total of 1
-needed = np.max([(f[1] * (1 - live) + f[2] * live) / f[0] for f in (mixed, dead_alone)], axis=0)
+needed = np.max(
+    [(f[1] * (1 - live) + f[2] * live) / f[0] for f in (mixed, dead_alone)], axis=0
+)
 asd = [index([safety_factor, 1 - s, s]) for s in live]
 lrfd = [index([r, 1 - s, s]) for r, s in zip(needed, live, strict=True)]
 assert np.allclose([asd[20], lrfd[20], lrfd[0]], target)
@@ -174,7 +197,9 @@ fig, ax = figure(height=2.8)
 ax.axhline(target, color=GREY, lw=0.8)
 ax.plot(100 * live, asd, "--", color=PALETTE[1], label=f"ASD: FS = {safety_factor:.2f}")
 ax.plot(100 * live, lrfd, color=PALETTE[0], label="LRFD")
-ax.set(xlabel="share of live load (%)", ylabel=r"reliability index $\beta$", ylim=(1.5, 4.6))
+ax.set(
+    xlabel="share of live load (%)", ylabel=r"reliability index $\beta$", ylim=(1.5, 4.6)
+)
 ax.legend()
 show(
     fig,
@@ -228,7 +253,9 @@ failed = rod.evaluate(x).failed
 ax.scatter(*x[~failed].T, s=3, color=SAFE, alpha=0.5, lw=0)
 ax.scatter(*x[failed].T, s=18, color=FAILED, marker="x", lw=1)
 ax.plot(10, 15, "o", color=INK, mec="white")
-ax.annotate("nominal point", (10, 15), (7.6, 7), arrowprops={"arrowstyle": "-", "color": INK})
+ax.annotate(
+    "nominal point", (10, 15), (7.6, 7), arrowprops={"arrowstyle": "-", "color": INK}
+)
 ax.text(7.2, 28, r"failure region, $g \leq 0$", color=FAILED)
 ax.text(12.4, 6, "safe region, $g > 0$", color=SAFE, ha="right")
 ax.text(11.2, 28, "limit state, $g = 0$")
@@ -307,11 +334,39 @@ grid = np.linspace(-3.5, 3.5, 71)
 u1, u2 = np.meshgrid(grid, grid)
 fig, ax = figure(height=3.9, three_d=True)
 ax.plot_surface(
-    u1, u2, phi(u1) * phi(u2), cmap="Greens", vmin=-0.04, edgecolor=GREY, lw=0.15, rstride=2, cstride=2
+    u1,
+    u2,
+    phi(u1) * phi(u2),
+    cmap="Greens",
+    vmin=-0.04,
+    edgecolor=GREY,
+    lw=0.15,
+    rstride=2,
+    cstride=2,
 )
-ax.plot(grid, np.full_like(grid, 3.5), phi(grid), color=PALETTE[1], label=r"marginal $\varphi(u_1)$")
-ax.plot(np.full_like(grid, -3.5), grid, phi(grid), "--", color=PALETTE[2], label=r"marginal $\varphi(u_2)$")
-ax.set(xlabel="$u_1$", ylabel="$u_2$", zlabel="density", xlim=(-3.5, 3.5), ylim=(-3.5, 3.5), zlim=(0, 0.4))
+ax.plot(
+    grid,
+    np.full_like(grid, 3.5),
+    phi(grid),
+    color=PALETTE[1],
+    label=r"marginal $\varphi(u_1)$",
+)
+ax.plot(
+    np.full_like(grid, -3.5),
+    grid,
+    phi(grid),
+    "--",
+    color=PALETTE[2],
+    label=r"marginal $\varphi(u_2)$",
+)
+ax.set(
+    xlabel="$u_1$",
+    ylabel="$u_2$",
+    zlabel="density",
+    xlim=(-3.5, 3.5),
+    ylim=(-3.5, 3.5),
+    zlim=(0, 0.4),
+)
 ax.set(xticks=[-2, 0, 2], yticks=[-2, 0, 2], zticks=[0, 0.2, 0.4])
 ax.view_init(22, -55)
 ax.legend(loc="upper center", ncols=2)
@@ -340,7 +395,9 @@ show(
 fig, axes = figure(2, 2, sharex=True, sharey=True, figsize=(5.2, 5.5))
 for ax, rho in zip(axes.flat, (0, 0.5, 0.9, -0.7), strict=True):
     pair = Problem(
-        {"z1": stats.norm(), "z2": stats.norm()}, {"z1": 1, "z2": 1}, correlation={("z1", "z2"): rho}
+        {"z1": stats.norm(), "z2": stats.norm()},
+        {"z1": 1, "z2": 1},
+        correlation={("z1", "z2"): rho},
     )
     ax.scatter(*pair.sample(600, seed).T, s=4, color=GREY, alpha=0.6, lw=0)
     distance = np.sqrt((u1**2 - 2 * rho * u1 * u2 + u2**2) / (1 - rho**2))
@@ -367,7 +424,8 @@ show(
 # [Gaussian copula](propagation.ipynb), so the marginals may be any laws.
 
 # %%
-parts = {"hole": Dimension(10.05, 0.06), "pin": Dimension(10, 0.045)}  # mm; σ is 0.02 and 0.015
+# mm; σ is 0.02 and 0.015
+parts = {"hole": Dimension(10.05, 0.06), "pin": Dimension(10, 0.045)}
 rows = []
 for rho in (-0.5, 0, 0.5, 0.8):
     fit = Problem(parts, lambda hole, pin: hole - pin, correlation={("hole", "pin"): rho})
@@ -389,7 +447,11 @@ table([r"$\rho$", "Failures in a million, exact", "By sampling"], rows)
 # %%
 impossible = {("a", "b"): 0.9, ("b", "c"): 0.9, ("a", "c"): -0.9}
 try:
-    Problem(dict.fromkeys("abc", stats.norm()), lambda a, b, c: a + b + c, correlation=impossible)
+    Problem(
+        dict.fromkeys("abc", stats.norm()),
+        lambda a, b, c: a + b + c,
+        correlation=impossible,
+    )
 except ValueError as error:
     print(error)
 
@@ -438,10 +500,16 @@ for k, (g, anchor) in enumerate(zip(six_margins(u1, u2), anchors, strict=True), 
     line = ax.contour(u1, u2, g, [0], colors=INK, linewidths=0.9).allsegs[0][0]
     i = np.argmin(np.linalg.norm(line - anchor, axis=1))
     slope = np.array([six_margins(*(line[i] + step))[k - 1] for step in 0.1 * np.eye(2)])
-    sketch.arrow(ax, line[i], line[i] - 0.5 * slope / np.linalg.norm(slope), text=str(k), lw=1)
+    sketch.arrow(
+        ax, line[i], line[i] - 0.5 * slope / np.linalg.norm(slope), text=str(k), lw=1
+    )
 ax.plot(0, 0, "o", color=INK)
 ax.text(0.15, 0.1, "nominal")
-ax.set(xlabel="$u_1$ (standard deviations)", ylabel="$u_2$ (standard deviations)", aspect="equal")
+ax.set(
+    xlabel="$u_1$ (standard deviations)",
+    ylabel="$u_2$ (standard deviations)",
+    aspect="equal",
+)
 show(
     fig,
     "arenbeck-fig-2-2",
@@ -500,14 +568,24 @@ rhos, p = np.sin(np.linspace(-0.5, 1.55, 18)), Phi(-2)
 both = np.array([both_fail(2, rho) for rho in rhos])
 fig, (left, right) = figure(1, 2, height=2.8)
 for ax, values, title, bounds in [
-    (left, 2 * p - both, "series", {"independent": 1 - (1 - p) ** 2, "complete overlap": p}),
+    (
+        left,
+        2 * p - both,
+        "series",
+        {"independent": 1 - (1 - p) ** 2, "complete overlap": p},
+    ),
     (right, both, "parallel", {"independent": p**2, "complete overlap": p}),
 ]:
     ax.plot(rhos, values, color=FAILED)
     for name, bound in bounds.items():
         ax.axhline(bound, color=GREY, ls="--", lw=1)
         ax.annotate(name, (-0.48, bound), (0, 4), textcoords="offset points", fontsize=9)
-    ax.set(title=title, xlabel=r"correlation $\rho$ of the margins", xlim=(-0.5, 1), xticks=[-0.5, 0, 0.5, 1])
+    ax.set(
+        title=title,
+        xlabel=r"correlation $\rho$ of the margins",
+        xlim=(-0.5, 1),
+        xticks=[-0.5, 0, 0.5, 1],
+    )
 left.set(ylabel="$p_f$", ylim=(0.02, 0.05))
 right.set(yscale="log", ylim=(1e-5, 0.08))
 show(
@@ -572,8 +650,13 @@ print(f"FS = {needed:.2f}")
 washers = {f"w{i}": Dimension(1, 0.03) for i in range(10)}
 for rho in (0, 0.5):
     matrix = rho + (1 - rho) * np.eye(10)
-    stack = Problem(washers, dict.fromkeys(washers, 1), limits=(9.9, 10.1), correlation=matrix)
-    exact, estimate = 2 * Phi(-0.1 / (0.01 * np.sqrt(10 + 90 * rho))), monte_carlo(stack, 200_000, rng=seed)
+    stack = Problem(
+        washers, dict.fromkeys(washers, 1), limits=(9.9, 10.1), correlation=matrix
+    )
+    exact, estimate = (
+        2 * Phi(-0.1 / (0.01 * np.sqrt(10 + 90 * rho))),
+        monte_carlo(stack, 200_000, rng=seed),
+    )
     assert abs(estimate.pf - exact) < 5 * estimate.error
     print(f"ρ = {rho}: {exact:.4f} by formula, {estimate.pf:.4f} by sampling")
 

@@ -8,6 +8,7 @@ quick = False
 seed = 0
 
 # %% tags=["remove-input"]
+from tolerance import allocate
 from tolerance.studies import Study
 from tolerance_book import figure, say, show, table
 from tolerance_book.cutter import draw_cutter
@@ -17,44 +18,50 @@ draw_cutter(ax)
 show(
     fig,
     "index-cutter",
-    "A web cutter. The crank QA turns once a second, and the edges C and D close on a moving web. If a link is "
-    "a little off, the blades strike, or miss the cut, or a beam breaks.",
+    "A web cutter. The crank QA turns once a second, and the edges C and D close on a moving web. "
+    "If a link is a little off, the blades strike, or miss the cut, or a beam breaks.",
     alt="A four-bar linkage of crank, coupler and rocker, with two blades that meet like a pair of shears.",
 )
 
 # %% tags=["remove-input"]
 study = Study(quick=quick, seed=seed)
-optimum, check = study.optimum(), study.simulation_check()
+chain, check = study.optimum().tolerances, study.simulation_check()
+designs = [
+    ("The thesis, as printed", (2.33e-3, 1.88e-3, 2.17e-3), "not checked"),
+    ("Its method, in this build", chain, f"{1000 * check.pf:.2f}"),
+]
+if not quick:
+    cutter = study.problem(chain)
+    bounds = dict(
+        zip(cutter.names, zip(study.space.low, study.space.high, strict=True), strict=True)
+    )
+    best = allocate(cutter, pf=1e-3, bounds=bounds, rng=seed, progress=False)
+    designs.append(
+        (
+            "`allocate`, in this build",
+            best.tolerances.values(),
+            f"{1000 * best.check.pf:.2f}",
+        )
+    )
 
+answer = "±{:.1f} mm on the crank, ±{:.1f} mm on the coupler and ±{:.1f} mm on the rocker"
 say(
-    "Tight tolerances cost money, so we want the loosest that will do. **The answer is about 2 mm on each link.**"
+    "Tight tolerances cost money, so we want the loosest that will do. "
+    f"**The answer is {answer.format(*(1000 * t for t in designs[-1][1]))}.**"
 )
-links = ("Crank QA, 100 mm", "Coupler AB, 700 mm", "Rocker OB, 1,000 mm")
-printed = (2.33, 1.88, 2.17)
 table(
-    ["Link", "This build (mm)", "The thesis (mm)"],
+    ["Found by", "Tolerances (±mm)", "Failures in 1,000, by the simulation"],
     [
-        (link, f"±{1e3 * t:.2f}", f"±{p}")
-        for link, t, p in zip(links, optimum.tolerances, printed, strict=True)
+        (name, ", ".join(f"{1000 * t:.2f}" for t in found), pf)
+        for name, found, pf in designs
     ],
-)
-low, high = check.interval()
-verdict = (
-    "That meets the target"
-    if high < 1e-3
-    else "That misses the target"
-    if low > 1e-3
-    else "That is on target"
-)
-say(
-    f"Built to our tolerances, {1000 * check.pf:.2f} ± {1000 * check.error:.2f} machines in a thousand fail, by the "
-    f"simulation's own verdict. {verdict}, but the chain only lands near it, and on which side depends on the seed. "
-    "[The last chapter](allocation.ipynb) shows how to hit it."
 )
 
 # %% [markdown]
 # The question and the method are those of [@arenbeck2007]. The thesis never prints its machine, so ours is
-# [a reconstruction](mechanism.ipynb), and the two columns need not agree.
+# [a reconstruction](mechanism.ipynb), and the tolerances need not agree. The thesis's method lands near its
+# target, but above or below it [depending on the seed](optimum.ipynb). The last chapter's
+# [`allocate`](allocation.ipynb) checks its own answer, and goes on until it holds.
 #
 # ## The way to the answer
 #
@@ -65,5 +72,6 @@ say(
 # 5. [Minimise the cost](optimum.ipynb) along that function.
 #
 # The book teaches every link of this chain, [starting from a die](monte_carlo.ipynb). It then
-# [sets each published number beside ours](ledger.ipynb), takes the method to [your own parts](own_parts.ipynb),
-# and goes [beyond the thesis](refinements.ipynb). Every figure is drawn by code that you can download and run.
+# [sets each published number beside ours](ledger.ipynb), takes the method to
+# [your own parts](own_parts.ipynb), and goes [beyond the thesis](refinements.ipynb). Every figure is drawn by
+# code that you can download and run.

@@ -37,7 +37,9 @@ rows = ledger_rows(Study(quick=quick, seed=seed))
 # seeds](optimum.ipynb).
 
 # %% tags=["remove-input"]
-kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(row.kind for row in rows).most_common())
+kinds = ", ".join(
+    f"{n} {kind}" for kind, n in Counter(row.kind for row in rows).most_common()
+)
 sizes = (
     "quick sizes. Its classifier and regression are coarser than the thesis's, and its counts are scaled "
     "up to the thesis's numbers of trials"
@@ -57,11 +59,17 @@ def section(*prefixes):
     shown.extend(chosen)
     # Spaces in place of the dots and underscores of an id let a narrow screen break it.
     names = [
-        row.id.removeprefix("osorio.").removeprefix("arnst.").replace(".", ": ").replace("_", " ")
+        row.id.removeprefix("osorio.")
+        .removeprefix("arnst.")
+        .replace(".", ": ")
+        .replace("_", " ")
         for row in chosen
     ]
     pairs = list(zip(names, chosen, strict=True))
-    table(["Row", "Printed", "Ours"], [(f"{n} (*{r.kind}*)", *format_values(r)) for n, r in pairs])
+    table(
+        ["Row", "Printed", "Ours"],
+        [(f"{n} (*{r.kind}*)", *format_values(r)) for n, r in pairs],
+    )
     if notes := [f"- **{name}.** {row.note}" for name, row in pairs if row.note]:
         say("\n".join(notes))
 

@@ -25,7 +25,19 @@ from scipy.optimize import brentq
 
 from tolerance import multibody as mb
 from tolerance import webcutter
-from tolerance_book import FAILED, GREY, INK, LIGHT, PALETTE, SAFE, figure, say, show, sketch, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    SAFE,
+    figure,
+    say,
+    show,
+    sketch,
+    table,
+)
 from tolerance_book.cutter import BEAMS, knife, tint, turning_arrow
 
 # %% [markdown]
@@ -41,7 +53,12 @@ function = sketch.box(ax, (2.3, 3.6), "Functionality calculator", size=(3.6, 0.8
 load = sketch.box(ax, (7.7, 3.6), "Load calculator", size=(3.6, 0.8))
 evaluator = sketch.box(ax, (5, 1.5), "Performance evaluator", size=(3.6, 0.8))
 sketch.connect(ax, (5, 7.1), simulator, text="lengths $x$")
-for start, end in [(simulator, function), (simulator, load), (function, evaluator), (load, evaluator)]:
+for start, end in [
+    (simulator, function),
+    (simulator, load),
+    (function, evaluator),
+    (load, evaluator),
+]:
     sketch.connect(ax, start, end)
 sketch.connect(ax, evaluator, (5, 0.1), text="works or fails")
 sketch.connect(ax, (0.5, 5.7), simulator, color=GREY)
@@ -85,7 +102,9 @@ B, C, D = (
 )
 P = (C + D) / 2
 for edge, size, colour in [(C, 0.45, BEAMS["BC"]), (D, -0.45, BEAMS["BD"])]:
-    left.add_patch(Polygon(knife(B, edge, size), facecolor=tint(colour, 0.4), edgecolor=INK))
+    left.add_patch(
+        Polygon(knife(B, edge, size), facecolor=tint(colour, 0.4), edgecolor=INK)
+    )
     left.plot(*np.transpose([B, edge]), color=colour, lw=2)
 left.plot(*np.transpose([B, P]), "--", color=INK, lw=0.9)
 left.plot(*np.transpose([C, D]), color=INK, lw=1.2)
@@ -93,7 +112,13 @@ for vertex, end, radius, name, place in [
     (B, P, 1.7, r"$\chi$", (1.8, 0.08)),
     (D, C, 0.3, r"$\psi$", (0.25, 0.3)),
 ]:
-    left.plot(vertex[0] + np.array([0, 1.35 * radius + 0.3]), [vertex[1]] * 2, ":", color=GREY, lw=1)
+    left.plot(
+        vertex[0] + np.array([0, 1.35 * radius + 0.3]),
+        [vertex[1]] * 2,
+        ":",
+        color=GREY,
+        lw=1,
+    )
     sweep = np.degrees(np.arctan2(*(end - vertex)[::-1]))
     left.add_patch(Arc(vertex, 2 * radius, 2 * radius, theta2=sweep, color=INK))
     left.text(*vertex + place, name)
@@ -155,7 +180,9 @@ ax.add_patch(Rectangle((-0.8, -1), 1.6, 2, facecolor=LIGHT, edgecolor=INK))
 for side, more in [(-1, ""), (1, " + d{}")]:
     n, v, m = (f"${name}{more.format(name)}$" for name in "NVM")
     sketch.arrow(ax, (side * 0.8, 0), (side * 3.0, 0), text=n, color=PALETTE[0])
-    sketch.arrow(ax, (side * 1.1, -side * 0.9), (side * 1.1, side * 1.2), text=v, color=PALETTE[2])
+    sketch.arrow(
+        ax, (side * 1.1, -side * 0.9), (side * 1.1, side * 1.2), text=v, color=PALETTE[2]
+    )
     turning_arrow(ax, (side * 0.9, 0), 1.1, *((-50, 50) if side > 0 else (230, 130)))
     ax.text(side * 1.95, 0.8, m, ha="left" if side > 0 else "right")
 sketch.arrow(ax, (-0.35, -0.4), (0.25, -0.4), text=r"$a_\parallel$", color=GREY)
@@ -221,7 +248,10 @@ fig, ax = sketch.canvas((-0.5, 9.5), (-0.4, 5.2), height=3.0)
 along, across = np.array([np.cos(0.4), np.sin(0.4)]), np.array([-np.sin(0.4), np.cos(0.4)])
 start = np.array([1.0, 1.2])
 centre, point = start + 3.5 * along, start + 6.3 * along
-outline = [start + z * along + y * across for z, y in [(0, -0.15), (7, -0.15), (7, 0.15), (0, 0.15)]]
+outline = [
+    start + z * along + y * across
+    for z, y in [(0, -0.15), (7, -0.15), (7, 0.15), (0, 0.15)]
+]
 ax.add_patch(Polygon(outline, facecolor=LIGHT, edgecolor=INK))
 sketch.arrow(ax, start, start + 1.3 * along)
 ax.text(*start + 1.0 * along + 0.4 * across, r"$e_\parallel$")
@@ -233,8 +263,20 @@ for place in (centre, point):
     ax.plot(*place, "o", color=INK, ms=4, zorder=5)
     sketch.arrow(ax, place, place + (1.1, -0.35), text=r"$\ddot r$", color=GREY)
 sketch.arrow(ax, point, point - 1.6 * along, color=PALETTE[0], lw=2)
-ax.text(*point - 1.3 * along + 0.35 * across, r"$(z - L/2)\,\dot\theta^2$", color=PALETTE[0], ha="right")
-sketch.arrow(ax, point, point + 1.1 * across, text=r"$(z - L/2)\,\ddot\theta$", color=PALETTE[2], lw=2)
+ax.text(
+    *point - 1.3 * along + 0.35 * across,
+    r"$(z - L/2)\,\dot\theta^2$",
+    color=PALETTE[0],
+    ha="right",
+)
+sketch.arrow(
+    ax,
+    point,
+    point + 1.1 * across,
+    text=r"$(z - L/2)\,\ddot\theta$",
+    color=PALETTE[2],
+    lw=2,
+)
 sketch.measure(ax, centre, point, "$z - L/2$", offset=-1.5)
 show(
     fig,
@@ -280,17 +322,25 @@ m, L, spin, spin_rate = state(
 z = np.linspace(0, L, 200)
 N = -F_along + m / L * (a_along * z - spin**2 * (z**2 - L * z) / 2)
 V = -F_across + m / L * (a_across * z + spin_rate * (z**2 - L * z) / 2)
-M = F_across * z - m / L * (a_across * z**2 / 2 + spin_rate * (2 * z**3 - 3 * L * z**2) / 12)
+M = F_across * z - m / L * (
+    a_across * z**2 / 2 + spin_rate * (2 * z**3 - 3 * L * z**2) / 12
+)
 
 # %% [markdown]
 # We have not used the loads at B. If the formulas are right, they arrive there at what the pin and the weld
 # exert. They should also agree with the library's `section_loads`.
 
 # %%
-pin, weld = (mechanism.joint_load(cutter.joints[name], rocker.end) for name in ("B", "weld D"))
+pin, weld = (
+    mechanism.joint_load(cutter.joints[name], rocker.end) for name in ("B", "weld D")
+)
 at_b = pin.force + weld.force
-assert np.allclose([N[-1], V[-1], M[-1]], state([axis.dot(at_b), axis.cross(at_b), weld.moment]))
-assert np.allclose([N[80], V[80], M[80]], state(mb.section_loads(mechanism, rocker, z[80] / L)))
+assert np.allclose(
+    [N[-1], V[-1], M[-1]], state([axis.dot(at_b), axis.cross(at_b), weld.moment])
+)
+assert np.allclose(
+    [N[80], V[80], M[80]], state(mb.section_loads(mechanism, rocker, z[80] / L))
+)
 print(f"At B: N = {N[-1]:.0f} N, V = {V[-1]:.0f} N, M = {M[-1]:.0f} N·m")
 
 # %% [markdown]
@@ -321,7 +371,12 @@ for x, profile, name in [
     (10.8, 0.9 * (1 - heights**2), "from $V$"),
 ]:
     ax.fill_betweenx(
-        heights, x, x + profile, facecolor=tint(PALETTE[2 if "V" in name else 0], 0.4), edgecolor=INK, lw=0.8
+        heights,
+        x,
+        x + profile,
+        facecolor=tint(PALETTE[2 if "V" in name else 0], 0.4),
+        edgecolor=INK,
+        lw=0.8,
     )
     ax.text(x + 0.25, -1.6, name, ha="center")
 ax.text(7.6, 1.45, "normal stress", ha="center")
@@ -420,13 +475,24 @@ print(f"The cut ends at {end:.6f} s. The steps alone miss {peak - on_steps.max()
 
 # %% tags=["hide-input"]
 deviation = np.linspace(-4, 4, 256)
-sweep = simulation.run(machine.times, machine.parameters(x2=0.7 + deviation / 1000), history=True)
+sweep = simulation.run(
+    machine.times, machine.parameters(x2=0.7 + deviation / 1000), history=True
+)
 fig, (left, right) = figure(1, 2, height=3.0)
 left.plot(machine.times, on_steps / 1e6, ".-", color=INK, ms=2.5, lw=0.6)
 left.set(xlabel="time (s)", ylabel="rocker stress (MPa)")
-right.plot(deviation, (sweep.highest["stress"] - peak) / 1000, color=PALETTE[0], label="cut located")
 right.plot(
-    deviation, (sweep.history["stress"].max(axis=1) - peak) / 1000, color=INK, lw=1, label="steps alone"
+    deviation,
+    (sweep.highest["stress"] - peak) / 1000,
+    color=PALETTE[0],
+    label="cut located",
+)
+right.plot(
+    deviation,
+    (sweep.history["stress"].max(axis=1) - peak) / 1000,
+    color=INK,
+    lw=1,
+    label="steps alone",
 )
 right.set(xlabel="deviation of $x_2$ (mm)", ylabel="largest stress − nominal (kPa)")
 right.legend()
@@ -471,7 +537,11 @@ table(
             "The largest equivalent stress in a beam reaches its limit",
             "`stress1` to `stress5`: limit − stress",
         ],
-        ["It cannot be built, or it jams", "The constraints have no solution at some time", "all are NaN"],
+        [
+            "It cannot be built, or it jams",
+            "The constraints have no solution at some time",
+            "all are NaN",
+        ],
     ],
     "arenbeck-table-3-3-5",
     "The ways in which the cutter fails. The last row is our addition.",
@@ -497,11 +567,17 @@ assert np.abs(i.stress - check_stress).max() < 5 and np.abs(i.gap - check_gap).m
 
 # %% tags=["remove-input"]
 table(
-    ["Deviations (mm)", *(", ".join(map(str, row)).replace("-", "−") for row in deviations)],
+    [
+        "Deviations (mm)",
+        *(", ".join(map(str, row)).replace("-", "−") for row in deviations),
+    ],
     [
         ["Impact", *("yes" if struck else "no" for struck in i.impact)],
         ["Gap (mm)", *(f"{1000 * gap:.4f}" for gap in i.gap)],
-        *([f"Beam {k + 1} (MPa)", *(f"{value / 1e6:.4f}" for value in i.stress[:, k])] for k in range(5)),
+        *(
+            [f"Beam {k + 1} (MPa)", *(f"{value / 1e6:.4f}" for value in i.stress[:, k])]
+            for k in range(5)
+        ),
     ],
     "loads-indices",
     f"""The seven indices of five geometries. No stress differs from its check value by more than
@@ -514,8 +590,13 @@ table(
 
 # %%
 problem = webcutter.problem((0.001, 0.002, 0.004))
-outcome = problem.evaluate(problem.sample(2_000 if quick else 20_000, np.random.default_rng(seed)))
-table(["Event", "Failures"], [[f"`{event}`", int((g <= 0).sum())] for event, g in outcome.margins.items()])
+outcome = problem.evaluate(
+    problem.sample(2_000 if quick else 20_000, np.random.default_rng(seed))
+)
+table(
+    ["Event", "Failures"],
+    [[f"`{event}`", int((g <= 0).sum())] for event, g in outcome.margins.items()],
+)
 
 # %% tags=["remove-input"]
 say(
@@ -533,7 +614,9 @@ of its method is a way round that cost."""
 # 2000 N at its tip. Why do beams 2 to 5 all have nearly this stress?
 
 # %% tags=["solution"]
-by_hand = 6 * machine.cut_force * machine.dimensions["bd"] / (machine.width * machine.height**2)
+by_hand = (
+    6 * machine.cut_force * machine.dimensions["bd"] / (machine.width * machine.height**2)
+)
 assert abs(by_hand / i.stress[0, 4] - 1) < 0.01
 print(f"by hand {by_hand / 1e6:.1f} MPa, simulated {i.stress[0, 4] / 1e6:.1f} MPa")
 
@@ -550,9 +633,14 @@ print(f"by hand {by_hand / 1e6:.1f} MPa, simulated {i.stress[0, 4] / 1e6:.1f} MP
 
 # %% tags=["solution"]
 starts = simulation.run(
-    machine.times, machine.parameters() | {"start_angle": np.radians(np.linspace(30, 32, 41))}, history=True
+    machine.times,
+    machine.parameters() | {"start_angle": np.radians(np.linspace(30, 32, 41))},
+    history=True,
 )
-located, stepped = np.ptp(starts.highest["stress"]), np.ptp(starts.history["stress"].max(axis=1))
+located, stepped = (
+    np.ptp(starts.highest["stress"]),
+    np.ptp(starts.history["stress"].max(axis=1)),
+)
 assert located < 1 < stepped
 print(f"cut located: {located:.2f} Pa; steps alone: {stepped:.0f} Pa")
 
@@ -567,8 +655,12 @@ print(f"cut located: {located:.2f} Pa; steps alone: {stepped:.0f} Pa")
 # $40/50$. The small part from the normal force does not change.
 
 # %% tags=["solution"]
-taller = webcutter.indices([machine.nominal], machine=replace(machine, width=0.032, height=0.05))
-print(f"predicted {0.8 * i.stress[0, 2] / 1e6:.1f} MPa, simulated {taller.stress[0, 2] / 1e6:.1f} MPa")
+taller = webcutter.indices(
+    [machine.nominal], machine=replace(machine, width=0.032, height=0.05)
+)
+print(
+    f"predicted {0.8 * i.stress[0, 2] / 1e6:.1f} MPa, simulated {taller.stress[0, 2] / 1e6:.1f} MPa"
+)
 
 # %% [markdown]
 # ### Exercise 4 (homework)

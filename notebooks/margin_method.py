@@ -27,7 +27,19 @@ from sklearn.svm import SVC
 from tolerance import Problem
 from tolerance.studies import osorio
 from tolerance.surrogates import margin_method
-from tolerance_book import FAILED, GREY, INK, LIGHT, PALETTE, SAFE, figure, records, say, show, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    SAFE,
+    figure,
+    records,
+    say,
+    show,
+    table,
+)
 from tolerance_book.classes import draw_classes, draw_decision, ring
 from tolerance_book.sketch import arrow, canvas, ground, measure
 
@@ -54,16 +66,28 @@ print(curve.settings)
 def variables_table(name, law, meanings, label, caption):
     laws = osorio.EXAMPLES[name].problem.laws
     rows = [
-        [meaning, law, *(np.format_float_positional(value, 8, trim="-") for value in (v.mean, v.std))]
+        [
+            meaning,
+            law,
+            *(np.format_float_positional(value, 8, trim="-") for value in (v.mean, v.std)),
+        ]
         for meaning, v in zip(meanings, laws, strict=True)
     ]
     table(["Variable", "Law", "Mean", "Standard deviation"], rows, label, caption)
 
 
-variables_table("2d", "normal", ["$x_1$", "$x_2$"], "osorio-table-4-1", "The variables of the curve.")
+variables_table(
+    "2d", "normal", ["$x_1$", "$x_2$"], "osorio-table-4-1", "The variables of the curve."
+)
 
 run = runs["2d"]
-WINDOW = {"xlabel": "$x_1$", "ylabel": "$x_2$", "xlim": (-5, 5), "ylim": (-5, 5), "aspect": "equal"}
+WINDOW = {
+    "xlabel": "$x_1$",
+    "ylabel": "$x_2$",
+    "xlim": (-5, 5),
+    "ylim": (-5, 5),
+    "aspect": "equal",
+}
 across = np.linspace(-5, 5, 200)
 limit_state = curve.problem.function(x1=across, x2=0 * across)
 fig, ax = figure(height=3.8)
@@ -112,13 +136,17 @@ while True:
     x.append(pool[nearest])
     failed.append(curve.problem.evaluate([pool[nearest]]).failed[0])
 
-library = margin_method(curve.problem, pool, start=start, penalty=1000, gamma=0.07, scaling="none")
+library = margin_method(
+    curve.problem, pool, start=start, penalty=1000, gamma=0.07, scaling="none"
+)
 assert np.array_equal(library.x, x)
 
 # %% tags=["hide-input"]
 fig, axes = figure(1, 2, height=3.3, sharey=True)
 for ax, calls in zip(axes, [4, library.calls], strict=True):
-    ax.set(**WINDOW | {"xlim": (-4.2, 4.2), "ylim": (-4.2, 4.2)}, title=f"after {calls} calls")
+    ax.set(
+        **WINDOW | {"xlim": (-4.2, 4.2), "ylim": (-4.2, 4.2)}, title=f"after {calls} calls"
+    )
     draw_decision(ax, lambda points, model=history[calls]: -model.decision_function(points))
     ax.plot(*pool.T, ".", color=GREY, markersize=1.5)
     draw_classes(ax, library.x[: calls + 2], ~library.failed[: calls + 2])
@@ -183,7 +211,12 @@ def results_table(name, label, subject):
     table(
         ["Method", "Calls", "Failure probability", "Printed by Osorio"],
         [
-            ["Monte Carlo", len(run.x), f"{run.failed.mean():.6f}", f"{printed.mcs_pf:.6f}"],
+            [
+                "Monte Carlo",
+                len(run.x),
+                f"{run.failed.mean():.6f}",
+                f"{printed.mcs_pf:.6f}",
+            ],
             [
                 "Margin method",
                 run.classifier.calls,
@@ -218,7 +251,8 @@ for position in np.linspace(0, 15, 22):
     arrow(ax, (position, 1.4), (position, 0.1), color=PALETTE[0], lw=0.8)
 ax.text(7.5, 1.6, "load $q$", ha="center")
 s = np.linspace(0, 1, 50)
-outer, inner = s / 40 - s**3 / 15 + s**4 / 24, (s * (1 - s)) ** 2 / 24 - s * (1 - s) / 120  # in q L⁴ / (E I)
+# in q L⁴ / (E I)
+outer, inner = s / 40 - s**3 / 15 + s**4 / 24, (s * (1 - s)) ** 2 / 24 - s * (1 - s) / 120
 assert np.isclose(outer.max(), 0.0069, atol=5e-5)
 for k, sag in enumerate([outer, inner, outer[::-1]]):
     ax.plot(5 * (k + s), -100 * sag, "--", color=GREY, linewidth=1)
@@ -231,8 +265,14 @@ show(
     "The continuous beam, of stiffness EI. Its sag (dashed, much enlarged) is greatest in the outer spans.",
     alt="A beam on four supports under a row of arrows, with a dashed curve that dips in the end spans.",
 )
-meanings = ["Load $q$ (kN/m)", "Modulus $E$ (kN/m$^2$)", "Second moment of area $I$ (m$^4$)"]
-variables_table("beam", "normal", meanings, "osorio-table-4-3", "The independent variables of the beam.")
+meanings = [
+    "Load $q$ (kN/m)",
+    "Modulus $E$ (kN/m$^2$)",
+    "Second moment of area $I$ (m$^4$)",
+]
+variables_table(
+    "beam", "normal", meanings, "osorio-table-4-3", "The independent variables of the beam."
+)
 
 # %% [markdown]
 # For the true answer, fix $q$ and $I$. The beam then fails when $E$ lies between zero and a critical value. A
@@ -295,7 +335,9 @@ meanings = [
     "Force $F_1$",
     "Duration $t_1$",
 ]
-caption = "The independent variables of the oscillator, which the source gives without units."
+caption = (
+    "The independent variables of the oscillator, which the source gives without units."
+)
 variables_table("oscillator", "lognormal", meanings, "osorio-table-4-5", caption)
 
 # %% [markdown]
@@ -306,10 +348,15 @@ variables_table("oscillator", "lognormal", meanings, "osorio-table-4-5", caption
 oscillator = osorio.EXAMPLES["oscillator"]
 nodes, weights = normal_nodes(12)
 index = np.indices([len(nodes)] * 4).reshape(4, -1).T
-medians = oscillator.problem.from_standard(np.insert(nodes[index], [3, 3], 0, axis=1))  # of r and F1
+# of r and F1
+medians = oscillator.problem.from_standard(np.insert(nodes[index], [3, 3], 0, axis=1))
 swing_ratio = 1 - oscillator.problem.evaluate(medians).values / (3 * medians[:, 3])
-log_std = np.sqrt(sum(np.log1p((law.std / law.mean) ** 2) for law in oscillator.problem.laws[3:5]))
-true_pf["oscillator"] = weights[index].prod(axis=1) @ stats.norm.cdf(np.log(swing_ratio) / log_std)
+log_std = np.sqrt(
+    sum(np.log1p((law.std / law.mean) ** 2) for law in oscillator.problem.laws[3:5])
+)
+true_pf["oscillator"] = weights[index].prod(axis=1) @ stats.norm.cdf(
+    np.log(swing_ratio) / log_std
+)
 
 # %% tags=["remove-input"]
 results_table("oscillator", "osorio-table-4-6", "The oscillator")
@@ -328,7 +375,10 @@ added = {name: int(np.sum(run.predicted & ~run.failed)) for name, run in runs.it
 TITLES = {"2d": "Curve", "beam": "Beam", "oscillator": "Oscillator"}
 table(
     ["Example", "Failures", "Missed", "Added"],
-    [[TITLES[name], int(run.failed.sum()), missed[name], added[name]] for name, run in runs.items()],
+    [
+        [TITLES[name], int(run.failed.sum()), missed[name], added[name]]
+        for name, run in runs.items()
+    ],
 )
 
 run = runs["beam"]
@@ -339,10 +389,17 @@ for chosen, style, colour, label in [
     (run.failed & ~run.predicted, "x", FAILED, "failed, but missed"),
     (~run.failed & run.predicted, "+", SAFE, "safe, but added"),
 ]:
-    ax.plot(*(run.x[chosen] * UNITS)[:, 1:].T, style, color=colour, markersize=3.5, label=label)
+    ax.plot(
+        *(run.x[chosen] * UNITS)[:, 1:].T, style, color=colour, markersize=3.5, label=label
+    )
 ax.set(xlabel="modulus $E$ (GPa)", ylabel="$I$ ($10^{-4}$ m$^4$)")
 ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
-ax.plot(critical[:, inertias > 0].T @ normal_nodes(8)[1] / 1e6, 1e4 * inertias[inertias > 0], ":", color=INK)
+ax.plot(
+    critical[:, inertias > 0].T @ normal_nodes(8)[1] / 1e6,
+    1e4 * inertias[inertias > 0],
+    ":",
+    color=INK,
+)
 ax.axvline(run.x[run.predicted, 1].max() / 1e6, color=INK, linewidth=1)
 ax.legend(loc="upper right")
 show(
@@ -386,8 +443,19 @@ for column, (name, by_settings) in enumerate(record.data["runs"].items()):
         errors, wrong = (additions - misses) / failures, (additions + misses) / failures
         places = column + 0.4 * side - 0.2 + np.linspace(-0.09, 0.09, len(errors))
         legend = None if column else ["Osorio's settings", "the defaults"][side]
-        ax.plot(places, 100 * errors, "os"[side], color=PALETTE[side], markersize=3.5, label=legend)
-        medians = [f"{np.median(calls):.0f}", f"{np.median(abs(errors)):.0%}", f"{np.median(wrong):.0%}"]
+        ax.plot(
+            places,
+            100 * errors,
+            "os"[side],
+            color=PALETTE[side],
+            markersize=3.5,
+            label=legend,
+        )
+        medians = [
+            f"{np.median(calls):.0f}",
+            f"{np.median(abs(errors)):.0%}",
+            f"{np.median(wrong):.0%}",
+        ]
         summary.append([TITLES[name], label, *medians])
 own = [100 * run.relative_error for run in runs.values()]
 ax.plot(np.arange(3) - 0.2, own, "*", color=INK, markersize=11, label="Osorio's seed")
@@ -407,8 +475,12 @@ table(
     summary,
     caption="Medians over the other seeds. Both errors are relative to the number of failures.",
 )
-worst = max(missed / failures for _, failures, missed, _ in record.data["runs"]["beam"]["defaults"])
-say(f"The defaults are no cure: their worst run on the beam misses {worst:.0%} of the failures.")
+worst = max(
+    missed / failures for _, failures, missed, _ in record.data["runs"]["beam"]["defaults"]
+)
+say(
+    f"The defaults are no cure: their worst run on the beam misses {worst:.0%} of the failures."
+)
 say(record.provenance)
 
 # %% [markdown]
@@ -451,7 +523,10 @@ say(record.provenance)
 # %% tags=["solution"]
 island = Problem(
     curve.problem.variables,
-    lambda x1, x2: {"curve": curve.problem.function(x1, x2), "island": np.hypot(x1, x2 - 1) - 0.4},
+    lambda x1, x2: {
+        "curve": curve.problem.function(x1, x2),
+        "island": np.hypot(x1, x2 - 1) - 0.4,
+    },
 )
 samples = island.sample(100_000, seed)
 failures = samples[island.evaluate(samples).failed]

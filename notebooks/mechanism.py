@@ -26,7 +26,18 @@ from scipy.stats import qmc
 
 from tolerance import multibody as mb
 from tolerance import webcutter
-from tolerance_book import FAILED, GREY, INK, LIGHT, PALETTE, figure, say, show, sketch, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    figure,
+    say,
+    show,
+    sketch,
+    table,
+)
 from tolerance_book.cutter import BEAMS, animate_cutter, draw_cutter, positions, tint
 
 # %% [markdown]
@@ -78,7 +89,9 @@ ax.annotate(
     fontsize=9,
     arrowprops={"arrowstyle": "-", "lw": 0.6},
 )
-ax.text(0.52, 0.69, f"BD = {machine.dimensions['bd']:.4f}", va="top", ha="center", fontsize=9)
+ax.text(
+    0.52, 0.69, f"BD = {machine.dimensions['bd']:.4f}", va="top", ha="center", fontsize=9
+)
 ax.set(xlim=(-0.35, 1.0), ylim=(-0.3, 1.0))
 show(
     fig,
@@ -97,7 +110,12 @@ path = positions(turn)
 fig, (left, right) = figure(1, 2, height=3.1)
 for k in (0, 50, 100, 150):
     for (start, end), colour in BEAMS.items():
-        left.plot(*np.transpose([path[start][k], path[end][k]]), color=colour, lw=1.4, alpha=0.3 if k else 1)
+        left.plot(
+            *np.transpose([path[start][k], path[end][k]]),
+            color=colour,
+            lw=1.4,
+            alpha=0.3 if k else 1,
+        )
 for name in "ACD":
     left.plot(*path[name].T, color=INK, lw=0.7)
 left.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
@@ -135,7 +153,10 @@ fig, ax = figure(height=3.9)
 at = draw_cutter(ax, beams=True)
 offsets = [(0.1, -0.06), (-0.11, -0.05), (0.09, 0.0), (0.13, 0.08), (0.13, -0.07)]
 for number, ((start, end), offset) in enumerate(zip(BEAMS, offsets, strict=True), start=1):
-    centre, along = (at[start] + at[end]) / 2, (at[end] - at[start]) / np.hypot(*at[end] - at[start])
+    centre, along = (
+        (at[start] + at[end]) / 2,
+        (at[end] - at[start]) / np.hypot(*at[end] - at[start]),
+    )
     circle = {"boxstyle": "circle", "facecolor": "white", "edgecolor": BEAMS[start + end]}
     ax.text(*centre + offset, number, ha="center", va="center", bbox=circle)
     ax.plot(*centre, "o", color=INK, ms=3, zorder=6)
@@ -211,7 +232,9 @@ curves = {
     "speed\n(rad/s)": mb.rate(angle),
     "acceleration\n(rad/s²)": mb.rate(mb.rate(angle)),
 }
-drive = mb.Simulation(cutter.mechanism, curves).run(machine.times, machine.parameters(), history=True)
+drive = mb.Simulation(cutter.mechanism, curves).run(
+    machine.times, machine.parameters(), history=True
+)
 fig, axes = figure(3, 1, height=3.8, sharex=True)
 for ax, (name, values) in zip(axes, drive.history.items(), strict=True):
     ax.axvspan(0, machine.ramp_time, color=LIGHT, lw=0)
@@ -251,7 +274,9 @@ show(
 
 # %%
 lengths = {"x1": 0.1, "x2": 0.7, "x3": 1.0}
-state = mb.State({mb.time: 0.0} | {mb.parameter(name): value for name, value in lengths.items()})
+state = mb.State(
+    {mb.time: 0.0} | {mb.parameter(name): value for name, value in lengths.items()}
+)
 q = state(four_bar.guess)
 for iteration in range(7):
     state.update(zip(four_bar.q, q, strict=True))
@@ -339,14 +364,19 @@ for k, colour in enumerate(BEAMS.values()):
     ax.axvspan(3 * k, 3 * k + 3, color=tint(colour, 0.1), lw=0)
     ax.text(3 * k + 1.5, -1.1, f"beam {k + 1}", ha="center")
 for row, column in np.argwhere(cut(cutter.mechanism.jacobian)):
-    ax.add_patch(Rectangle((column, row), 1, 1, color=tint([*BEAMS.values()][column // 3], 0.45), lw=0))
+    ax.add_patch(
+        Rectangle(
+            (column, row), 1, 1, color=tint([*BEAMS.values()][column // 3], 0.45), lw=0
+        )
+    )
     text = f"{round(scaled[row, column])}".replace("-", "−")
     ax.text(column + 0.5, row + 0.55, text, ha="center", va="center", fontsize=7)
 edges = np.cumsum([0, *(len(joint.equations) for joint in cutter.joints.values())])
 ax.hlines(edges, 0, 15, color=GREY, lw=0.6)
 ax.add_patch(Rectangle((6, edges[2]), 3, 2, fill=False, edgecolor=INK, lw=1.8, zorder=3))
 ax.set_yticks(
-    (edges[:-1] + edges[1:]) / 2, [f"pin {name}" if len(name) == 1 else name for name in cutter.joints]
+    (edges[:-1] + edges[1:]) / 2,
+    [f"pin {name}" if len(name) == 1 else name for name in cutter.joints],
 )
 ax.set_xticks(np.arange(15) + 0.5, ["$x$", "$y$", r"$\theta$"] * 5)
 ax.set(xlim=(0, 15), ylim=(15, 0))
@@ -377,7 +407,9 @@ assert idle(cutter.cutting) == 0
 loads = [*cutter.mechanism.loads]
 for joint in cutter.joints.values():
     loads += [
-        cutter.mechanism.joint_load(joint, point) for point in joint.points if point.body is not mb.ground
+        cutter.mechanism.joint_load(joint, point)
+        for point in joint.points
+        if point.body is not mb.ground
     ]
 fig, axes = figure(1, 2, height=3.9)
 for ax, instant, newtons in zip(axes, (idle, cut), (250, 2000), strict=True):
@@ -418,16 +450,25 @@ show(
 # %%
 rate = mb.rate
 energy = (
-    sum(b.mass * (rate(b.x) ** 2 + rate(b.y) ** 2) + b.inertia * rate(b.angle) ** 2 for b in cutter.beams) / 2
+    sum(
+        b.mass * (rate(b.x) ** 2 + rate(b.y) ** 2) + b.inertia * rate(b.angle) ** 2
+        for b in cutter.beams
+    )
+    / 2
 )
 torque = cutter.mechanism.joint_load(cutter.joints["drive"], cutter.beams[0].start).moment
 motor = torque * rate(cutter.beams[0].angle)
 web = sum(
-    load.force.dot(mb.Vector(rate(load.point.x), rate(load.point.y))) for load in cutter.mechanism.loads
+    load.force.dot(mb.Vector(rate(load.point.x), rate(load.point.y)))
+    for load in cutter.mechanism.loads
 )
 
 assert np.isclose(cut(motor + web), cut(rate(energy)), rtol=1e-9)
-print("motor {:.1f} W, web {:.1f} W, kinetic energy {:.1f} W".format(*cut([motor, web, rate(energy)])))
+print(
+    "motor {:.1f} W, web {:.1f} W, kinetic energy {:.1f} W".format(
+        *cut([motor, web, rate(energy)])
+    )
+)
 
 # %% [markdown]
 # ## Many geometries at once
@@ -480,14 +521,34 @@ table(
             f"{machine.blade_direction}".replace("-", "−"),
             "input file",
         ],
-        ["Start angle of the crank", f"{np.degrees(machine.start_angle):.0f}°", "input file"],
-        ["How the lengths move the edges", "C keeps its place from A, and D from B", "chosen"],
-        ["Beams", f"steel, {1000 * machine.width:g} × {1000 * machine.height:g} mm", "chosen"],
+        [
+            "Start angle of the crank",
+            f"{np.degrees(machine.start_angle):.0f}°",
+            "input file",
+        ],
+        [
+            "How the lengths move the edges",
+            "C keeps its place from A, and D from B",
+            "chosen",
+        ],
+        [
+            "Beams",
+            f"steel, {1000 * machine.width:g} × {1000 * machine.height:g} mm",
+            "chosen",
+        ],
         ["Cut distance", f"{1000 * machine.cut_distance:g} mm", "chosen"],
-        ["Stress limit of beams 1, 2, 4, 5", f"{machine.stress_limit / 1e6:g} MPa", "chosen"],
+        [
+            "Stress limit of beams 1, 2, 4, 5",
+            f"{machine.stress_limit / 1e6:g} MPa",
+            "chosen",
+        ],
         ["Nominal clearance BD − BC", f"{1000 * machine.clearance:g} mm", "calibrated"],
         ["Widest gap that cuts", f"{1000 * machine.gap_limit:g} mm", "calibrated"],
-        ["Stress limit of the rocker", f"{machine.rocker_stress_limit / 1e6:.5f} MPa", "calibrated"],
+        [
+            "Stress limit of the rocker",
+            f"{machine.rocker_stress_limit / 1e6:.5f} MPa",
+            "calibrated",
+        ],
     ],
     "mechanism-constants",
     "The constants of our web cutter, and where each comes from.",
@@ -510,7 +571,12 @@ counted = [
     ("Knives strike", 0.24667, failed["impact"], "clearance"),
     ("Gap too wide", 0.01918, failed["gap"], "widest gap"),
     ("Rocker breaks", 0.30041, failed["stress3"], "its stress limit"),
-    ("Any failure", 0.54039, np.any([*failed.values()], axis=0), "follows largely from the three above"),
+    (
+        "Any failure",
+        0.54039,
+        np.any([*failed.values()], axis=0),
+        "follows largely from the three above",
+    ),
 ]
 assert all(abs(ours.mean() - thesis) < 0.015 for _, thesis, ours, _ in counted)
 table(
@@ -538,9 +604,15 @@ table(
 # from O, as edge C is from A. A longer rocker then changes the blade BD.
 
 # %%
-readings = {"D fixed from B (ours)": machine, "D fixed from O": replace(machine, edge_d_from_o=True)}
+readings = {
+    "D fixed from B (ours)": machine,
+    "D fixed from O": replace(machine, edge_d_from_o=True),
+}
 steps = machine.nominal + 0.001 * np.vstack([np.zeros(3), np.eye(3)])
-stress = {name: webcutter.indices(steps, machine=reading).stress[:, 2] for name, reading in readings.items()}
+stress = {
+    name: webcutter.indices(steps, machine=reading).stress[:, 2]
+    for name, reading in readings.items()
+}
 slopes = {name: s[1:] - s[0] for name, s in stress.items()}  # Pa per mm
 
 # %% tags=["hide-input"]
@@ -608,7 +680,9 @@ rocker's."""
 
 # %% tags=["solution"]
 longest = np.hypot(*machine.pivot_o) - (1.0 - 0.7)
-valid = simulation.run(machine.times, machine.parameters(x1=[longest - 1e-6, longest + 1e-6])).valid
+valid = simulation.run(
+    machine.times, machine.parameters(x1=[longest - 1e-6, longest + 1e-6])
+).valid
 assert list(valid) == [True, False]
 print(f"The crank must be shorter than {longest:.6f} m.")
 

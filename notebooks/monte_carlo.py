@@ -22,7 +22,18 @@ import numpy as np
 from scipy import optimize, stats
 
 from tolerance import Dimension, Problem, monte_carlo
-from tolerance_book import FAILED, GREY, INK, LIGHT, PALETTE, SAFE, figure, show, sketch, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    SAFE,
+    figure,
+    show,
+    sketch,
+    table,
+)
 
 # %% [markdown]
 # ## Ten throws of a die
@@ -43,7 +54,9 @@ table(
     ["Throw", "Face", "Running mean", "Cut to one decimal"],
     [
         [n, int(face), f"{mean:.3f}", f"{10 * throws[:n].sum() // n / 10:.1f}"]
-        for n, (face, mean) in enumerate(zip(throws, running_mean(throws), strict=True), start=1)
+        for n, (face, mean) in enumerate(
+            zip(throws, running_mean(throws), strict=True), start=1
+        )
     ],
     label="arnst-die-table",
     caption="Ten throws and their running mean. The lecture prints the last column: it cuts the means off "
@@ -125,7 +138,9 @@ x = np.linspace(9.94, 10.06, 241)
 cut = 9.985
 fig, (left, right) = figure(1, 2, height=2.8)
 left.hist(diameters, bins=x[::8], density=True, color=LIGHT)
-left.fill_between(x, pin_law.pdf(x), where=x <= cut + 1e-9, color=PALETTE[0], alpha=0.5, linewidth=0)
+left.fill_between(
+    x, pin_law.pdf(x), where=x <= cut + 1e-9, color=PALETTE[0], alpha=0.5, linewidth=0
+)
 left.plot(x, pin_law.pdf(x), color=INK)
 left.set(xlabel="diameter $x$ (mm)", ylabel="density $f_X$ (1/mm)")
 right.plot(x, pin_law.cdf(x), color=INK)
@@ -199,7 +214,9 @@ band = 1.96 * die_std / np.sqrt(count)
 fig, (left, right) = figure(1, 2, height=3)
 left.fill_between(count, die_mean - band, die_mean + band, color=LIGHT)
 left.plot(count, means[:12].T, color=PALETTE[0], linewidth=0.7, alpha=0.8)
-left.plot(count[:10], running_mean(throws), "o-", color=INK, markersize=3, label="the ten throws")
+left.plot(
+    count[:10], running_mean(throws), "o-", color=INK, markersize=3, label="the ten throws"
+)
 left.axhline(die_mean, color=INK, linewidth=0.8, linestyle="--")
 left.set(xscale="log", xlim=(1, n), ylim=(1, 6), xlabel="throws $n$", ylabel="running mean")
 left.legend(loc="upper right")
@@ -252,9 +269,13 @@ show(
 # %% tags=["hide-input"]
 fig, ax = sketch.canvas((0, 10), (0, 3.2), height=2.1)
 surely = sketch.box(ax, (1.5, 2.5), "almost surely\n(law of large numbers)", size=(2.8, 1))
-square = sketch.box(ax, (1.5, 0.7), "in mean square\n(variance $\\sigma^2/n$)", size=(2.8, 1))
+square = sketch.box(
+    ax, (1.5, 0.7), "in mean square\n(variance $\\sigma^2/n$)", size=(2.8, 1)
+)
 probability = sketch.box(ax, (5, 1.6), "in probability", size=(2.1, 1))
-distribution = sketch.box(ax, (8.45, 1.6), "in distribution\n(central limit theorem)", size=(2.9, 1))
+distribution = sketch.box(
+    ax, (8.45, 1.6), "in distribution\n(central limit theorem)", size=(2.9, 1)
+)
 sketch.connect(ax, surely, probability)
 sketch.connect(ax, square, probability)
 sketch.connect(ax, probability, distribution)
@@ -308,7 +329,12 @@ for height, text, colour, answer in [
     (2.1, "safe\n$I = 0$", SAFE, "yes"),
     (0.55, "failed\n$I = 1$", FAILED, "no"),
 ]:
-    sketch.connect(ax, test, sketch.box(ax, (9.2, height), text, size=(1.3, 0.9), color=colour), text=answer)
+    sketch.connect(
+        ax,
+        test,
+        sketch.box(ax, (9.2, height), text, size=(1.3, 0.9), color=colour),
+        text=answer,
+    )
 sketch.connect(ax, law, draw)
 sketch.connect(ax, draw, model, text="$x$")
 sketch.connect(ax, model, test, text="$g(x)$")
@@ -365,8 +391,18 @@ share = np.linspace(0, 0.8, 400)
 fig, axes = figure(3, 1, height=4.2, sharex=True)
 for ax, trials in zip(axes, (10, 40, 160), strict=True):
     r = np.arange(trials + 1)
-    ax.bar(r / trials, stats.binom.pmf(r, trials, p), width=min(0.012, 0.7 / trials), color=PALETTE[0])
-    ax.plot(share, stats.norm.pdf(share, p, np.sqrt(p * (1 - p) / trials)) / trials, color=INK, linewidth=1)
+    ax.bar(
+        r / trials,
+        stats.binom.pmf(r, trials, p),
+        width=min(0.012, 0.7 / trials),
+        color=PALETTE[0],
+    )
+    ax.plot(
+        share,
+        stats.norm.pdf(share, p, np.sqrt(p * (1 - p) / trials)) / trials,
+        color=INK,
+        linewidth=1,
+    )
     ax.text(0.98, 0.75, f"$n = {trials}$", transform=ax.transAxes, ha="right")
 axes[1].set_ylabel("probability")
 axes[2].set(xlim=(-0.02, 0.8), xlabel=r"estimate $\hat p_f = r/n$")
@@ -395,7 +431,8 @@ show(
 # To test the rule we need not simulate each trial: NumPy can draw the count itself.
 
 # %%
-estimates = rng.binomial(100_000, 0.001, size=20_000) / 100_000  # about 100 failures in each run
+# about 100 failures in each run
+estimates = rng.binomial(100_000, 0.001, size=20_000) / 100_000
 relative_error = np.quantile(np.abs(estimates / 0.001 - 1), 0.95)
 
 print(f"95 % of the runs err by {relative_error:.0%} or less")
@@ -438,7 +475,11 @@ for r in (0, 1, 5, 100):
     half = 2 * np.sqrt(r / 1000 * (1 - r / 1000) / 1000)
     low, high = exact_interval(r, 1000)
     rows.append(
-        [r, f"{r / 1000 - half:.4f} to {r / 1000 + half:.4f}".replace("-", "−"), f"{low:.5f} to {high:.5f}"]
+        [
+            r,
+            f"{r / 1000 - half:.4f} to {r / 1000 + half:.4f}".replace("-", "−"),
+            f"{low:.5f} to {high:.5f}",
+        ]
     )
 table(["Failures in 1,000", "Two standard errors", "Exact interval"], rows)
 
@@ -472,7 +513,9 @@ estimate
 assert abs(estimate.pf - exact) < 5 * estimate.error  # .error is the standard error
 
 failures = round(estimate.pf * estimate.calls)
-assert np.allclose(estimate.interval(0.95), exact_interval(failures, estimate.calls), rtol=1e-6, atol=0)
+assert np.allclose(
+    estimate.interval(0.95), exact_interval(failures, estimate.calls), rtol=1e-6, atol=0
+)
 
 # %% [markdown]
 # We allow five standard errors, so that the check passes whichever seed you choose. Chance alone exceeds that
@@ -546,10 +589,14 @@ sizes = 4 ** np.arange(1, 7 if quick else 8)
 grids = {2: [2, 4, 8, 16, 32, 64, 128, 256], 4: [2, 3, 4, 6, 8, 12, 16], 8: [2, 3, 4]}
 for (d, ks), colour in zip(grids.items(), PALETTE, strict=False):
     left.loglog(
-        np.power(ks, d), [abs(by_grid(d, k) / true_mean(d) - 1) for k in ks], color=colour, label=f"$d = {d}$"
+        np.power(ks, d),
+        [abs(by_grid(d, k) / true_mean(d) - 1) for k in ks],
+        color=colour,
+        label=f"$d = {d}$",
     )
     typical = [
-        np.sqrt(np.mean([(by_sampling(d, n) / true_mean(d) - 1) ** 2 for _ in range(40)])) for n in sizes
+        np.sqrt(np.mean([(by_sampling(d, n) / true_mean(d) - 1) ** 2 for _ in range(40)]))
+        for n in sizes
     ]
     left.loglog(sizes, typical, "o", color=colour, markersize=4, markerfacecolor="none")
 left.set(xlabel="evaluations $n$", ylabel="relative error")
@@ -560,7 +607,10 @@ def points_on_an_axis(d, goal):
     # The grid's sum splits into d equal factors too, so a huge grid need not be built.
     for k in range(2, 100):
         axis = np.linspace(0, 1, k)
-        if abs(np.trapezoid(np.exp(axis / np.sqrt(d)), axis) ** d / true_mean(d) - 1) < goal:
+        if (
+            abs(np.trapezoid(np.exp(axis / np.sqrt(d)), axis) ** d / true_mean(d) - 1)
+            < goal
+        ):
             return k
 
 
@@ -568,7 +618,15 @@ goal, ds = 1e-3, np.arange(1, 13)
 grid_cost = [float(points_on_an_axis(d, goal)) ** d for d in ds]
 sampling_cost = (relative_spread(ds) / goal) ** 2
 right.semilogy(ds, grid_cost, color=INK, label="grid")
-right.semilogy(ds, sampling_cost, "o", color=GREY, markersize=4, markerfacecolor="none", label="sampling")
+right.semilogy(
+    ds,
+    sampling_cost,
+    "o",
+    color=GREY,
+    markersize=4,
+    markerfacecolor="none",
+    label="sampling",
+)
 right.set(xticks=ds[1::2], xlabel="variables $d$", ylabel="evaluations for 0.1 %")
 right.legend(loc="upper left")
 show(
@@ -647,7 +705,9 @@ def coverage(ends, p):
 
 
 for p in (0.0005, 0.001, 0.002, 0.005, 0.02, 0.05):
-    print(f"pf = {p:<6}  simple {coverage(simple_ends, p):.1%}  exact {coverage(exact_ends, p):.1%}")
+    print(
+        f"pf = {p:<6}  simple {coverage(simple_ends, p):.1%}  exact {coverage(exact_ends, p):.1%}"
+    )
     assert coverage(exact_ends, p) >= 0.95
 
 # %% [markdown]

@@ -75,7 +75,8 @@ t = optimum.tolerances
 price = -1 / t**2 / regression.gradient(t)[0]  # α, from each tolerance in turn
 print("price of a unit of β:", price.round(1))
 
-inside = t < 0.999 * study.space.high  # a tolerance at its bound cannot be loosened, and is exempt
+# a tolerance at its bound cannot be loosened, and is exempt
+inside = t < 0.999 * study.space.high
 assert np.allclose(price[inside], price[inside].mean(), rtol=0.01)
 assert np.isclose(regression(t)[0], 3.09)
 
@@ -85,7 +86,10 @@ names = ["Crank, $t_1$ (mm)", "Coupler, $t_2$ (mm)", "Rocker, $t_3$ (mm)"]
 table(
     ["", "Thesis", "Here"],
     [
-        *((name, f"{1e3 * a:.2f}", f"{1e3 * b:.2f}") for name, a, b in zip(names, printed, t, strict=True)),
+        *(
+            (name, f"{1e3 * a:.2f}", f"{1e3 * b:.2f}")
+            for name, a, b in zip(names, printed, t, strict=True)
+        ),
         ("Cost (1/m)", "1360.3", f"{optimum.cost:.1f}"),
         ("Line searches", 33, len(optimum.path) - 1),
     ],
@@ -93,15 +97,29 @@ table(
     "The cheapest tolerances that the regression allows.",
 )
 same = np.isclose(np.sum(1 / optimum.ends, axis=1), optimum.cost, rtol=1e-4).sum()
-say(f"Of {study.settings.starts} starts, {len(optimum.ends)} converged, and {same} of those ended here.")
+say(
+    f"Of {study.settings.starts} starts, {len(optimum.ends)} converged, and {same} of those ended here."
+)
 
 # %% tags=["hide-input"]
-scene = Scene(Box(study.space.low, np.full(3, 0.005)), ("$t_1$", "$t_2$", "$t_3$"), view=(12, -48))
+scene = Scene(
+    Box(study.space.low, np.full(3, 0.005)), ("$t_1$", "$t_2$", "$t_3$"), view=(12, -48)
+)
 scene.surface(regression, 3.09, "β = 3.09", PALETTE[0], opacity=0.6, nodes=36)
 scene.surface(
-    lambda t: np.sum(1 / np.maximum(t, 1e-4), axis=1), optimum.cost, "equal cost", PALETTE[1], opacity=0.25
+    lambda t: np.sum(1 / np.maximum(t, 1e-4), axis=1),
+    optimum.cost,
+    "equal cost",
+    PALETTE[1],
+    opacity=0.25,
 )
-scene.points(optimum.path[(optimum.path <= 0.005).all(axis=1)], "steps of SQP", GREY, size=3, joined=True)
+scene.points(
+    optimum.path[(optimum.path <= 0.005).all(axis=1)],
+    "steps of SQP",
+    GREY,
+    size=3,
+    joined=True,
+)
 scene.points(t, "optimum", INK, size=8)
 fig, ax = figure(height=4.8, three_d=True)
 fig.legend(handles=scene.draw(ax), loc="outside upper center", ncols=4)
@@ -198,7 +216,13 @@ table(
             f"{100 * error:.1f} %",
         )
         for k, (ts, cost, pf, error) in enumerate(
-            zip(runs["tolerances"], runs["cost"], runs["checked_pf"], runs["test_error"], strict=True)
+            zip(
+                runs["tolerances"],
+                runs["cost"],
+                runs["checked_pf"],
+                runs["test_error"],
+                strict=True,
+            )
         )
     ],
     "optimum-seeds",
@@ -207,12 +231,27 @@ table(
 say(record.provenance)
 
 fig, ax = figure(height=3.4)
-ax.vlines(runs["cost"], 100 * runs["classifier_pf"], 100 * runs["checked_pf"], color=GREY, linewidth=0.8)
+ax.vlines(
+    runs["cost"],
+    100 * runs["classifier_pf"],
+    100 * runs["checked_pf"],
+    color=GREY,
+    linewidth=0.8,
+)
 ax.plot(
-    runs["cost"], 100 * runs["classifier_pf"], "o", color=GREY, fillstyle="none", label="by its classifier"
+    runs["cost"],
+    100 * runs["classifier_pf"],
+    "o",
+    color=GREY,
+    fillstyle="none",
+    label="by its classifier",
 )
 ax.errorbar(
-    runs["cost"], 100 * runs["checked_pf"], 200 * runs["checked_error"], fmt="o", label="by the simulation"
+    runs["cost"],
+    100 * runs["checked_pf"],
+    200 * runs["checked_error"],
+    fmt="o",
+    label="by the simulation",
 )
 ax.axhline(100 * target, color=INK, linestyle="--", linewidth=1, label="the target")
 ax.set(xlabel="cost (1/m)", ylabel="failure probability (%)", ylim=(0, None))
@@ -251,7 +290,9 @@ say(
 
 # %% tags=["solution"]
 stricter = cheapest_tolerances(regression, 3.19, starts=5, rng=seed)
-print(f"predicted: {0.1 * price[inside].mean():.1f}; found: {stricter.cost - optimum.cost:.1f}")
+print(
+    f"predicted: {0.1 * price[inside].mean():.1f}; found: {stricter.cost - optimum.cost:.1f}"
+)
 
 # %% [markdown]
 # ### Exercise 2
@@ -265,7 +306,9 @@ print(f"predicted: {0.1 * price[inside].mean():.1f}; found: {stricter.cost - opt
 # expect a different factor.
 
 # %% tags=["solution"]
-dear = cheapest_tolerances(regression, 3.09, weights=[8, 1, 1], starts=10, rng=seed).tolerances
+dear = cheapest_tolerances(
+    regression, 3.09, weights=[8, 1, 1], starts=10, rng=seed
+).tolerances
 print("tolerances in mm:", (1e3 * dear).round(2))
 print(f"t1 / t3 grows by a factor of {dear[0] / dear[2] / (t[0] / t[2]):.1f}")
 

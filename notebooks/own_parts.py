@@ -48,13 +48,21 @@ for name, length, radius in [
     ("spacer", 20, 6),
     ("right\nbearing", 14, 14),
 ]:
-    ax.add_patch(Rectangle((left, -radius), length, 2 * radius, facecolor="#D6EEE6", edgecolor=INK))
+    ax.add_patch(
+        Rectangle((left, -radius), length, 2 * radius, facecolor="#D6EEE6", edgecolor=INK)
+    )
     ax.text(left + length / 2, 0, name, ha="center", va="center")
     left += length
 sketch.measure(ax, (0, 17), (86, 17), "housing", offset=3.5)
 sketch.measure(ax, (80, -4), (88, -4), "", color=INK)
 ax.text(84, 1, "end\nplay", ha="center", va="center")
-ax.annotate("gasket", (87.5, 17), (92, 20.5), va="center", arrowprops={"arrowstyle": "-", "color": GREY})
+ax.annotate(
+    "gasket",
+    (87.5, 17),
+    (92, 20.5),
+    va="center",
+    arrowprops={"arrowstyle": "-", "color": GREY},
+)
 show(
     fig,
     "own-parts-gearbox",
@@ -92,10 +100,14 @@ estimate = monte_carlo(gearbox, trials, rng=seed)
 ours = {name: (0.01, 0.3) for name in parts if "bearing" not in name}
 best = allocate(gearbox, pf=1e-3, bounds=ours, rng=seed)
 
-print(f"end play {stack.mid:.2f} mm, worst case ± {stack.worst_case:.2f}, RSS ± {stack.rss:.2f}")
+print(
+    f"end play {stack.mid:.2f} mm, worst case ± {stack.worst_case:.2f}, RSS ± {stack.rss:.2f}"
+)
 print(f"{estimate.ppm:,.0f} in a million fail; for 1,000 in a million, draw:")
 for name in ours:
-    print("  {} from {:.3f} to {:.3f} mm".format(name, *best.problem.variables[name].limits))
+    print(
+        "  {} from {:.3f} to {:.3f} mm".format(name, *best.problem.variables[name].limits)
+    )
 
 # %% [markdown]
 # The next three sections read these results one by one.
@@ -117,8 +129,12 @@ for name in ours:
 # sum.
 
 # %%
-effects = np.array([parts.coefficients[name] * part.tolerance for name, part in parts.items()])
-assert np.allclose([stack.worst_case, stack.rss], [np.abs(effects).sum(), np.sqrt(np.sum(effects**2))])
+effects = np.array(
+    [parts.coefficients[name] * part.tolerance for name, part in parts.items()]
+)
+assert np.allclose(
+    [stack.worst_case, stack.rss], [np.abs(effects).sum(), np.sqrt(np.sum(effects**2))]
+)
 stack
 
 # %% [markdown]
@@ -189,13 +205,16 @@ best
 processes = {
     "normal": Dimension(10, 0.1),  # the same as Dimension.between(9.9, 10.1)
     "one-sided, +0.2/0": Dimension(9.9, (0, 0.2)),  # lower and upper deviation
-    "screened at 2σ": Dimension(10, 0.1, sigmas=2, screened=True),  # inspection rejects the rest
+    # inspection rejects the rest
+    "screened at 2σ": Dimension(10, 0.1, sigmas=2, screened=True),
     "uniform": Dimension(10, 0.1, shape="uniform"),  # as when a tool wears steadily
     "triangular": Dimension(10, 0.1, shape="triangular"),
-    "Cp 1.67, Cpk 1": Dimension.from_capability(10, 0.1, cp=1.67, cpk=1),  # a supplier's figures
+    # a supplier's figures
+    "Cp 1.67, Cpk 1": Dimension.from_capability(10, 0.1, cp=1.67, cpk=1),
 }
 table(
-    ["Process", "Mean (mm)", "σ (mm)"], [[n, f"{p.mean:.2f}", f"{p.std:.4f}"] for n, p in processes.items()]
+    ["Process", "Mean (mm)", "σ (mm)"],
+    [[n, f"{p.mean:.2f}", f"{p.std:.4f}"] for n, p in processes.items()],
 )
 
 # %% tags=["hide-input"]
@@ -232,7 +251,15 @@ as_measured = gearbox.with_variables({"spacer": fitted})
 # %% tags=["hide-input"]
 fig, ax = figure(height=2.8)
 x = np.linspace(20.18, 20.44, 400)
-ax.hist(measured, bins=18, density=True, color=LIGHT, edgecolor=GREY, lw=0.5, label="measured (synthetic)")
+ax.hist(
+    measured,
+    bins=18,
+    density=True,
+    color=LIGHT,
+    edgecolor=GREY,
+    lw=0.5,
+    label="measured (synthetic)",
+)
 ax.plot(x, fitted.pdf(x), label="fitted")
 ax.plot(x, parts["spacer"].pdf(x), ls="--", label="assumed from the drawing")
 ax.set(xlabel="length of the spacer (mm)", ylabel="density (1/mm)")
@@ -258,9 +285,16 @@ show(
 pair = {("left bearing", "right bearing"): 0.9}
 one_batch = Problem(parts, parts.coefficients, limits=(0.25, 0.6), correlation=pair)
 
-cases = {"As drawn": gearbox, "Bearings from one batch": one_batch, "Spacers as measured": as_measured}
+cases = {
+    "As drawn": gearbox,
+    "Bearings from one batch": one_batch,
+    "Spacers as measured": as_measured,
+}
 results = {name: monte_carlo(problem, trials, rng=seed) for name, problem in cases.items()}
-table(["Assumption", "ppm", "Cpk"], [[name, round(e.ppm), f"{e.cpk:.2f}"] for name, e in results.items()])
+table(
+    ["Assumption", "ppm", "Cpk"],
+    [[name, round(e.ppm), f"{e.cpk:.2f}"] for name, e in results.items()],
+)
 
 # %% tags=["remove-input"]
 say(
@@ -290,7 +324,11 @@ def angle(hub, roller, cage):
     return np.degrees(np.arccos((hub + roller) / (cage - roller)))
 
 
-sizes = {"hub": Dimension(27.645, 0.0125), "roller": Dimension(11.43, 0.01), "cage": Dimension(50.8, 0.05)}
+sizes = {
+    "hub": Dimension(27.645, 0.0125),
+    "roller": Dimension(11.43, 0.01),
+    "cage": Dimension(50.8, 0.05),
+}
 clutch = Problem(sizes, angle, limits=(6.4, 7.6))
 clutch_stack = stack_up(clutch)
 clutch_stack
@@ -309,7 +347,12 @@ ax.plot(*np.transpose([(0, 0), centre]), "o-", color=INK, lw=0.8, ms=3)
 sketch.measure(ax, (-26, 0), (-26, a), "$a$", offset=9)
 sketch.measure(ax, centre, centre + c * direction, "$c$")
 sketch.measure(ax, (0, 0), (e * np.sin(-0.45), e * np.cos(-0.45)), "$e$")
-for xy, words in [((3, 14), r"$\theta$"), ((22, 5), "hub"), ((10.5, 34), "roller"), ((-33, 47), "cage")]:
+for xy, words in [
+    ((3, 14), r"$\theta$"),
+    ((22, 5), "hub"),
+    ((10.5, 34), "roller"),
+    ((-33, 47), "cage"),
+]:
     ax.text(*xy, words, ha="center", va="center")
 show(
     fig,
@@ -417,7 +460,10 @@ with contextlib.chdir(folder.name):
 
 # %%
 with contextlib.chdir(folder.name):
-    assert main(["report", "parts.csv", "--limits", "0.25", "0.6", "--trials", str(trials)]) == 0
+    assert (
+        main(["report", "parts.csv", "--limits", "0.25", "0.6", "--trials", str(trials)])
+        == 0
+    )
     print(f"{Path('parts.html').stat().st_size / 1000:.0f} kB")
 folder.cleanup()
 
@@ -438,7 +484,9 @@ folder.cleanup()
 
 # %% tags=["solution"]
 for attribute in ("nominal", "mid"):
-    total = sum(parts.coefficients[name] * getattr(part, attribute) for name, part in parts.items())
+    total = sum(
+        parts.coefficients[name] * getattr(part, attribute) for name, part in parts.items()
+    )
     print(f"{attribute}: {total:.2f} mm")
 
 # %% [markdown]
@@ -452,11 +500,16 @@ for attribute in ("nominal", "mid"):
 # so the standard deviation grows by $\sqrt{3}$, and the failures grow far more.
 
 # %% tags=["solution"]
-flat = {name: Dimension(part.nominal, part.deviations, shape="uniform") for name, part in parts.items()}
+flat = {
+    name: Dimension(part.nominal, part.deviations, shape="uniform")
+    for name, part in parts.items()
+}
 uniform = gearbox.with_variables(flat)
 result = monte_carlo(uniform, 100_000, rng=seed)
 assert stack_up(uniform).rss == stack.rss
-print(f"σ grows by {result.std / estimate.std:.2f}, and the failures by {result.pf / estimate.pf:.0f}")
+print(
+    f"σ grows by {result.std / estimate.std:.2f}, and the failures by {result.pf / estimate.pf:.0f}"
+)
 
 # %% [markdown]
 # ### Exercise 3

@@ -84,8 +84,11 @@ moments = {(m, x): mean_and_std(models[m], inputs[x]) for m in models for x in i
 for (model, law), (mean, std) in moments.items():
     print(f"{model:6} of a {law:7} input: mean {mean:.3f}, standard deviation {std:.3f}")
 
-assert np.allclose(moments["x + 3", "normal"], (3, 1)) and np.allclose(moments["x + 3", "uniform"], (3, 1))
-assert np.isclose(moments["exp(x)", "normal"][0], np.exp(1 / 2))  # both integrals can be done by hand
+assert np.allclose(moments["x + 3", "normal"], (3, 1)) and np.allclose(
+    moments["x + 3", "uniform"], (3, 1)
+)
+# both integrals can be done by hand
+assert np.isclose(moments["exp(x)", "normal"][0], np.exp(1 / 2))
 assert np.isclose(moments["exp(x)", "uniform"][0], np.sinh(np.sqrt(3)) / np.sqrt(3))
 
 # %% [markdown]
@@ -100,17 +103,35 @@ assert np.isclose(moments["exp(x)", "uniform"][0], np.sinh(np.sqrt(3)) / np.sqrt
 x = np.linspace(-3, 3, 300)
 density = stats.norm.pdf(x)
 fig, axes = figure(1, 2, height=3.4, sharey=True)
-for ax, (name, model), title in zip(axes, models.items(), ("$y = x + 3$", "$y = e^x$"), strict=True):
+for ax, (name, model), title in zip(
+    axes, models.items(), ("$y = x + 3$", "$y = e^x$"), strict=True
+):
     y, mean = model(x), moments[name, "normal"][0]
     ax.fill_between(x, -1.3, -1.3 + 2.5 * density, color=PALETTE[0], alpha=0.5, linewidth=0)
     ax.fill_betweenx(
-        y, -4.6, -4.6 + 2.5 * density / np.gradient(y, x), color=PALETTE[1], alpha=0.6, linewidth=0
+        y,
+        -4.6,
+        -4.6 + 2.5 * density / np.gradient(y, x),
+        color=PALETTE[1],
+        alpha=0.6,
+        linewidth=0,
     )
     ax.plot(x, y, color=INK)
     for point in (-1, 0, 1):
-        ax.plot([point, point, -4.6], [-1.3, model(point), model(point)], color=GREY, linewidth=0.7)
+        ax.plot(
+            [point, point, -4.6],
+            [-1.3, model(point), model(point)],
+            color=GREY,
+            linewidth=0.7,
+        )
     ax.plot(-4.6, mean, ">", color=INK, clip_on=False, label="mean of the output")
-    ax.set(xlim=(-4.6, 3), ylim=(-1.3, 6.5), xticks=range(-3, 4), xlabel="input $x$", title=title)
+    ax.set(
+        xlim=(-4.6, 3),
+        ylim=(-1.3, 6.5),
+        xticks=range(-3, 4),
+        xlabel="input $x$",
+        title=title,
+    )
 axes[0].set_ylabel("output $y$")
 axes[1].legend(loc="upper left", handletextpad=0)
 show(
@@ -144,7 +165,9 @@ show(
 fig, ax = sketch.canvas((-1, 10), (-2.4, 1.7), height=2.4)
 along = np.linspace(0, 1, 50)
 sag = -1.2 * along**2 * (3 - along) / 2
-ax.fill_between([-0.5, 0], -1.2, 1.2, facecolor="none", edgecolor=GREY, hatch="////", linewidth=0)
+ax.fill_between(
+    [-0.5, 0], -1.2, 1.2, facecolor="none", edgecolor=GREY, hatch="////", linewidth=0
+)
 ax.plot([0, 0], [-1.2, 1.2], color=INK)
 ax.plot([0, 8.6], [0, 0], color=GREY, linestyle="--", linewidth=1)
 ax.fill_between(8 * along, sag - 0.13, sag + 0.13, facecolor=LIGHT, edgecolor=INK)
@@ -187,7 +210,8 @@ def deflection(modulus):
 
 
 running = {
-    delta: np.cumsum(deflection(rng.normal(1, delta, size=(4, n))), axis=1) / count for delta in (0.1, 0.4)
+    delta: np.cumsum(deflection(rng.normal(1, delta, size=(4, n))), axis=1) / count
+    for delta in (0.1, 0.4)
 }
 
 # %% tags=["hide-input"]
@@ -279,7 +303,9 @@ exact_mean = 1 / (3 * (1 - delta**2))
 exact_std = delta * exact_mean / np.sqrt(1 - 2 * delta**2)
 print(f"mean {y.mean():.5f} ± {1.96 * error:.5f} (95 % interval), exact {exact_mean:.6f}")
 print(f"standard deviation {y.std(ddof=1):.5f}, exact {exact_std:.5f}")
-assert abs(y.mean() - exact_mean) < 5 * error and np.isclose(y.std(ddof=1), exact_std, rtol=0.05)
+assert abs(y.mean() - exact_mean) < 5 * error and np.isclose(
+    y.std(ddof=1), exact_std, rtol=0.05
+)
 
 # %% tags=["hide-input"]
 means = np.cumsum(y) / count[:n]
@@ -288,7 +314,13 @@ fig, ax = figure(height=3)
 ax.fill_between(count[:n], means - band, means + band, color=LIGHT, label="95 % band")
 ax.plot(count[:n], means, color=PALETTE[0], linewidth=1.2, label="running mean")
 ax.axhline(exact_mean, color=INK, linewidth=1, linestyle="--", label="exact mean")
-ax.axhline(deflection(1), color=GREY, linewidth=1, linestyle=":", label="deflection at the mean modulus")
+ax.axhline(
+    deflection(1),
+    color=GREY,
+    linewidth=1,
+    linestyle=":",
+    label="deflection at the mean modulus",
+)
 ax.set(xlim=(0, n), ylim=(0.328, 0.348), xlabel="samples $n$", ylabel="running mean of $Y$")
 ax.legend(ncols=2, loc="upper right")
 show(
@@ -320,7 +352,8 @@ result
 # depends on two constants of the material, $h$ and $s$, which vary from sheet to sheet.
 
 # %%
-observed = np.array([[1488, 375], [1485, 403], [1514, 407], [1500, 377]], dtype=float)  # h and s, in MPa
+# h and s, in MPa
+observed = np.array([[1488, 375], [1485, 403], [1514, 407], [1500, 377]], dtype=float)
 
 # %% tags=["hide-input"]
 table(
@@ -418,10 +451,17 @@ def fit(x):
     means, deltas = x.mean(axis=0), x.std(axis=0) / x.mean(axis=0)
 
     def guess(step):
-        return means * np.exp(deltas * step[:2]), deltas * np.exp(step[2:4]), np.tanh(step[4])
+        return (
+            means * np.exp(deltas * step[:2]),
+            deltas * np.exp(step[2:4]),
+            np.tanh(step[4]),
+        )
 
     best = optimize.minimize(
-        lambda step: -log_density(x, *guess(step)).mean(), np.zeros(5), method="SLSQP", tol=1e-9
+        lambda step: -log_density(x, *guess(step)).mean(),
+        np.zeros(5),
+        method="SLSQP",
+        tol=1e-9,
     )
     assert best.success, best.message
     return guess(best.x)
@@ -429,7 +469,8 @@ def fit(x):
 
 def sheets(means, deltas, rho):
     laws = {"h": gamma_law(means[0], deltas[0]), "s": gamma_law(means[1], deltas[1])}
-    return Problem(laws, springback, limits=(None, 12), correlation={("h", "s"): rho})  # up to 12° passes
+    # up to 12° passes
+    return Problem(laws, springback, limits=(None, 12), correlation={("h", "s"): rho})
 
 
 fitted = fit(observed)
@@ -445,14 +486,21 @@ known = (np.array([1500.0, 400.0]), np.array([0.3, 0.5]), 0.7)
 synthetic = sheets(*known).sample(2_000, rng)
 recovered = fit(synthetic)
 
-assert np.allclose(recovered[0], known[0], rtol=0.06) and np.allclose(recovered[1], known[1], rtol=0.08)
+assert np.allclose(recovered[0], known[0], rtol=0.06) and np.allclose(
+    recovered[1], known[1], rtol=0.08
+)
 assert abs(recovered[2] - known[2]) < 0.06
 
 # %% tags=["hide-input"]
 table(
     ["", r"$\mu_H$ (MPa)", r"$\mu_S$ (MPa)", r"$\delta_H$", r"$\delta_S$", r"$\rho$"],
     [
-        [name, *(f"{mean:.1f}" for mean in means), *(f"{delta:.4f}" for delta in deltas), f"{rho:.2f}"]
+        [
+            name,
+            *(f"{mean:.1f}" for mean in means),
+            *(f"{delta:.4f}" for delta in deltas),
+            f"{rho:.2f}",
+        ]
         for name, (means, deltas, rho) in {
             "Fit to the four observations": fitted,
             "Synthetic law": known,
@@ -473,7 +521,9 @@ for ax, data, law, size, title in [
     (axes[1, 1], synthetic[:500], recovered, 3, "synthetic sheets"),
 ]:
     problem = sheets(*law)
-    h, s = np.meshgrid(*(np.linspace(*problem.variables[name].ppf([2e-4, 0.9995]), 90) for name in "hs"))
+    h, s = np.meshgrid(
+        *(np.linspace(*problem.variables[name].ppf([2e-4, 0.9995]), 90) for name in "hs")
+    )
     heights = log_density(np.column_stack([h.ravel(), s.ravel()]), *law).reshape(h.shape)
     levels = np.quantile(log_density(problem.sample(10_000, rng), *law), [0.01, 0.1, 0.5])
     ax.scatter(*data.T, s=size, color=INK, linewidths=0)
@@ -540,7 +590,9 @@ def basis(u, degree):
 
 training = rng.standard_normal((20, 2))
 answers = model(training)  # the only calls that the surrogates get
-coefficients = {degree: np.linalg.lstsq(basis(training, degree), answers)[0] for degree in (1, 2, 3)}
+coefficients = {
+    degree: np.linalg.lstsq(basis(training, degree), answers)[0] for degree in (1, 2, 3)
+}
 predictions = {degree: basis(u, degree) @ a for degree, a in coefficients.items()}
 
 # %% [markdown]
@@ -563,10 +615,22 @@ assert np.isclose(np.linalg.norm(coefficients[2][1:]), true_std, rtol=1e-2)
 # %% tags=["hide-input"]
 rows = [["Quadrature", len(grid), f"{true_mean:.5f}", f"{true_std:.5f}"]]
 for values in (answers, angles):
-    rows.append(["Monte Carlo", f"{len(values):,}", f"{values.mean():.5f}", f"{values.std(ddof=1):.5f}"])
+    rows.append(
+        [
+            "Monte Carlo",
+            f"{len(values):,}",
+            f"{values.mean():.5f}",
+            f"{values.std(ddof=1):.5f}",
+        ]
+    )
 for degree, a in coefficients.items():
     rows.append(
-        [f"Polynomial of degree {degree}", len(answers), f"{a[0]:.5f}", f"{np.linalg.norm(a[1:]):.5f}"]
+        [
+            f"Polynomial of degree {degree}",
+            len(answers),
+            f"{a[0]:.5f}",
+            f"{np.linalg.norm(a[1:]):.5f}",
+        ]
     )
 table(["Method", "Model calls", "Mean (°)", "Standard deviation (°)"], rows)
 
@@ -574,16 +638,31 @@ fig, (left, right) = figure(1, 2, height=3.2)
 bins = true_mean + true_std * np.linspace(-4, 4, 41)
 left.hist(angles, bins, density=True, color=LIGHT, label="model")
 left.hist(
-    predictions[2], bins, density=True, histtype="step", color=PALETTE[1], linewidth=1.3, label="degree 2"
+    predictions[2],
+    bins,
+    density=True,
+    histtype="step",
+    color=PALETTE[1],
+    linewidth=1.3,
+    label="degree 2",
 )
 left.plot(answers, np.zeros(len(answers)), "|", color=INK, markersize=10, clip_on=False)
 left.set(xlabel="springback (°)", ylabel="density (1/°)", ylim=(0, 0.53 / true_std))
 left.legend(loc="upper center", ncols=2, columnspacing=1)
 for (degree, predicted), colour in zip(predictions.items(), PALETTE, strict=False):
     misses = np.abs(predicted - angles)
-    right.semilogy(angles[:1500], misses[:1500], ".", markersize=1.5, color=colour, label=f"{degree}")
+    right.semilogy(
+        angles[:1500], misses[:1500], ".", markersize=1.5, color=colour, label=f"{degree}"
+    )
 right.set(xlabel="springback (°)", ylabel="error of the surrogate (°)", ylim=(1e-10, 10))
-right.legend(title="degree", loc="upper center", ncols=3, markerscale=6, handletextpad=0, columnspacing=0.6)
+right.legend(
+    title="degree",
+    loc="upper center",
+    ncols=3,
+    markerscale=6,
+    handletextpad=0,
+    columnspacing=0.6,
+)
 show(
     fig,
     "arnst-forming-propagation",
@@ -616,10 +695,16 @@ show(
 
 # %% tags=["solution"]
 spacers = {"a": stats.norm(10, 0.02), "b": stats.norm(10, 0.02)}
-a, b = Problem(spacers, lambda a, b: a - b, correlation={("a", "b"): 0.8}).sample(50_000, rng).T
+a, b = (
+    Problem(spacers, lambda a, b: a - b, correlation={("a", "b"): 0.8})
+    .sample(50_000, rng)
+    .T
+)
 for name, sign in [("sum", 1), ("difference", -1)]:
     formula = 0.02 * np.sqrt(2 * (1 + sign * 0.8))
-    print(f"{name}: {formula:.4f} mm by the formula, {np.std(a + sign * b):.4f} mm by sampling")
+    print(
+        f"{name}: {formula:.4f} mm by the formula, {np.std(a + sign * b):.4f} mm by sampling"
+    )
     assert np.isclose(np.std(a + sign * b), formula, rtol=0.02)
 
 # %% [markdown]
@@ -638,7 +723,9 @@ for name, sign in [("sum", 1), ("difference", -1)]:
 held = {}
 for delta in (0.1, 0.9):
     y = deflection(gamma_law(1, delta).rvs((1_000, 1_000), random_state=rng))
-    held[delta] = np.mean(np.abs(y.mean(axis=1) - 1 / (3 * (1 - delta**2))) < 1.96 * stats.sem(y, axis=1))
+    held[delta] = np.mean(
+        np.abs(y.mean(axis=1) - 1 / (3 * (1 - delta**2))) < 1.96 * stats.sem(y, axis=1)
+    )
     print(f"δ = {delta}: the interval holds the mean in {held[delta]:.0%} of the runs")
 assert held[0.9] < 0.8 and held[0.1] > 0.9
 

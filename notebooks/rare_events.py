@@ -49,7 +49,10 @@ rng = np.random.default_rng(seed)
 # %%
 def stack(t):
     nominal = {"slot": 50, "first": 30, "second": 19.7}
-    parts = {name: Dimension(length, t, sigmas=2, screened=True) for name, length in nominal.items()}
+    parts = {
+        name: Dimension(length, t, sigmas=2, screened=True)
+        for name, length in nominal.items()
+    }
     return Problem(parts, lambda slot, first, second: slot - first - second)
 
 
@@ -58,9 +61,13 @@ rules = {
     "until 1,000 failures": {"n": 2_000_000, "failures": 1000},
     "until ±10 %": {"n": 2_000_000, "precision": 0.1},
 }
-tolerances = [0.3, 0.2, 0.15, 0.13, 0.118, 0.11] + ([] if quick else [0.106])  # mm; at 0.1 nothing can fail
+# mm; at 0.1 nothing can fail
+tolerances = [0.3, 0.2, 0.15, 0.13, 0.118, 0.11] + ([] if quick else [0.106])
 runs = {
-    name: [monte_carlo(stack(t), sampling="uniform", rng=rng, progress=False, **rule) for t in tolerances]
+    name: [
+        monte_carlo(stack(t), sampling="uniform", rng=rng, progress=False, **rule)
+        for t in tolerances
+    ]
     for name, rule in rules.items()
 }
 
@@ -70,7 +77,10 @@ runs = {
 # %%
 z, screened = np.linspace(-2, 2, 201), stats.truncnorm(-2, 2)
 joint = np.outer(screened.pdf(z), screened.pdf(z))
-below = [(Phi((-0.6 / t - z - z[:, None]).clip(-2, 2)) - Phi(-2)) / (Phi(2) - Phi(-2)) for t in tolerances]
+below = [
+    (Phi((-0.6 / t - z - z[:, None]).clip(-2, 2)) - Phi(-2)) / (Phi(2) - Phi(-2))
+    for t in tolerances
+]
 exact = np.trapezoid(np.trapezoid(below * joint, z), z)
 for estimates in runs.values():
     assert all(abs(e.pf - pf) < 5 * e.error for e, pf in zip(estimates, exact, strict=True))
@@ -78,11 +88,17 @@ for estimates in runs.values():
 # %% tags=["hide-input"]
 fig, (left, right) = figure(1, 2, height=3.1)
 for (name, estimates), style in zip(runs.items(), ("o-", "s--", "^:"), strict=True):
-    left.semilogy(-special.ndtri(exact), [e.calls for e in estimates], style, ms=4, label=name)
+    left.semilogy(
+        -special.ndtri(exact), [e.calls for e in estimates], style, ms=4, label=name
+    )
     widths = [50 * np.ptp(e.interval()) / e.pf for e in estimates]
     right.plot(-special.ndtri(exact), widths, style, ms=4)
 left.set(xlabel=r"reliability index $\beta$", ylabel="trials")
-right.set(xlabel=r"reliability index $\beta$", ylabel="95 % interval (± % of $p_f$)", ylim=(0, None))
+right.set(
+    xlabel=r"reliability index $\beta$",
+    ylabel="95 % interval (± % of $p_f$)",
+    ylim=(0, None),
+)
 fig.legend(loc="outside upper center", ncols=3)
 show(
     fig,
@@ -140,13 +156,23 @@ def subsets(g, d, n, rng, step=0.4):
         survivors = np.argsort(margin)[: n // 10]
         points, margins = [u[survivors]], [margin[survivors]]
         for _ in range(9):
-            moved = np.sqrt(1 - step**2) * points[-1] + step * rng.standard_normal(points[-1].shape)
+            moved = np.sqrt(1 - step**2) * points[-1] + step * rng.standard_normal(
+                points[-1].shape
+            )
             moved_margin = g(moved)
             inside = moved_margin <= threshold
             points.append(np.where(inside[:, None], moved, points[-1]))
             margins.append(np.where(inside, moved_margin, margins[-1]))
-        u, margin, ancestors = np.vstack(points), np.concatenate(margins), np.tile(ancestors[survivors], 10)
-    return 0.1 ** len(levels) * np.mean(margin <= 0), [*levels, (u, 0)], ancestors[margin <= 0]
+        u, margin, ancestors = (
+            np.vstack(points),
+            np.concatenate(margins),
+            np.tile(ancestors[survivors], 10),
+        )
+    return (
+        0.1 ** len(levels) * np.mean(margin <= 0),
+        [*levels, (u, 0)],
+        ancestors[margin <= 0],
+    )
 
 
 # %% [markdown]
@@ -159,7 +185,9 @@ def hyperbolas(u):
     return 12.5 - np.abs(u[:, 0] * u[:, 1])
 
 
-true_pf = 4 * integrate.quad(lambda u1: stats.norm.pdf(u1) * Phi(-12.5 / u1), 1, 9, epsabs=0)[0]
+true_pf = (
+    4 * integrate.quad(lambda u1: stats.norm.pdf(u1) * Phi(-12.5 / u1), 1, 9, epsabs=0)[0]
+)
 pf, levels, _ = subsets(hyperbolas, 2, 2000, rng)
 print(f"{pf:.2e} from {len(levels)} levels of 2,000 points; the truth is {true_pf:.2e}")
 
@@ -175,7 +203,11 @@ for j, (points, threshold) in enumerate(levels):
     if threshold:
         ax.contour(u1, u2, g, [threshold], colors=GREY, linewidths=0.5)
 ax.contour(u1, u2, g, [0], colors=FAILED)
-ax.set(xlabel="$u_1$ (standard deviations)", ylabel="$u_2$ (standard deviations)", aspect="equal")
+ax.set(
+    xlabel="$u_1$ (standard deviations)",
+    ylabel="$u_2$ (standard deviations)",
+    aspect="equal",
+)
 ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), markerscale=3)
 show(
     fig,
@@ -231,7 +263,9 @@ print(f"as if independent  {np.sqrt(np.mean(as_independent)):.0%}")
 
 # %%
 standard = {"u1": stats.norm(), "u2": stats.norm()}
-estimate = subset_simulation(Problem(standard, lambda u1, u2: 12.5 - np.abs(u1 * u2)), rng=rng)
+estimate = subset_simulation(
+    Problem(standard, lambda u1, u2: 12.5 - np.abs(u1 * u2)), rng=rng
+)
 low, high = estimate.interval(1 - 1e-5)
 assert low < true_pf < high
 estimate
@@ -256,19 +290,28 @@ say(
 # and the sum of squares has a chi-squared law, which leaves one integral.
 
 # %%
-twenty = Problem({f"x{i}": stats.expon() for i in range(20)}, lambda **x: sum(x.values()) - 8.951)
+twenty = Problem(
+    {f"x{i}": stats.expon() for i in range(20)}, lambda **x: sum(x.values()) - 8.951
+)
 hundred = Problem(
     {f"u{i}": Dimension(0, 3) for i in range(1, 101)},  # σ = 1
     lambda u1, **others: 0.1 * sum(u**2 for u in others.values()) - u1 - 4.5,
 )
-truths = stats.gamma(20).cdf(8.951), stats.chi2(99).expect(lambda squares: Phi(4.5 - 0.1 * squares))
+truths = (
+    stats.gamma(20).cdf(8.951),
+    stats.chi2(99).expect(lambda squares: Phi(4.5 - 0.1 * squares)),
+)
 
 rows = []
 for problem, truth in zip((twenty, hundred), truths, strict=True):
-    estimate = subset_simulation(problem, n=5000 if quick else 20_000, rng=rng, progress=False)
+    estimate = subset_simulation(
+        problem, n=5000 if quick else 20_000, rng=rng, progress=False
+    )
     assert abs(np.log(estimate.pf / truth)) < 5 * estimate.error / estimate.pf
     interval = "{:.5f} to {:.5f}".format(*estimate.interval())
-    rows.append([problem.size, f"{truth:.5f}", interval, estimate.calls, f"{form(problem).pf:.6f}"])
+    rows.append(
+        [problem.size, f"{truth:.5f}", interval, estimate.calls, f"{form(problem).pf:.6f}"]
+    )
 
 table(["Variables", "True $p_f$", "Subset simulation, 95 %", "Its calls", "FORM"], rows)
 
@@ -357,7 +400,9 @@ say(record.provenance)
 
 # %% tags=["solution"]
 estimate = subset_simulation(Problem(standard, lambda u1, u2: 6 - u1), rng=rng)
-print(f"{estimate.pf:.2e} ± {estimate.error:.1e} from {estimate.calls:,} calls; the truth is {Phi(-6):.2e}")
+print(
+    f"{estimate.pf:.2e} ± {estimate.error:.1e} from {estimate.calls:,} calls; the truth is {Phi(-6):.2e}"
+)
 
 # %% [markdown]
 # ### Exercise 2
@@ -378,7 +423,9 @@ for name, margin in [
     ("minimum", lambda u1, u2: np.minimum(5 - u1, 1000 * (4.5 - u2))),
     ("separate", lambda u1, u2: {"first": 5 - u1, "second": 1000 * (4.5 - u2)}),
 ]:
-    repeats = [subset_simulation(Problem(standard, margin), n=2000, rng=rng).pf for _ in range(9)]
+    repeats = [
+        subset_simulation(Problem(standard, margin), n=2000, rng=rng).pf for _ in range(9)
+    ]
     print(f"{name:9} {np.median(repeats):.2e}, the median of nine runs")
 
 # %% [markdown]

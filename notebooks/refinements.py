@@ -24,7 +24,14 @@ from scipy.spatial.distance import cdist
 from tolerance import monte_carlo
 from tolerance.allocation import cheapest_tolerances
 from tolerance.studies import Study
-from tolerance.surrogates import Box, TwoStep, fit_classifier, fit_regression, sample_band, train_stepwise
+from tolerance.surrogates import (
+    Box,
+    TwoStep,
+    fit_classifier,
+    fit_regression,
+    sample_band,
+    train_stepwise,
+)
 from tolerance_book import FAILED, GREY, INK, PALETTE, figure, records, say, show, table
 
 # %% [markdown]
@@ -36,7 +43,10 @@ from tolerance_book import FAILED, GREY, INK, PALETTE, figure, records, say, sho
 
 # %%
 study = Study(quick=quick, seed=seed)
-schedule = {"points": (150, 50, 50, 50, 50, 50), "confidences": study.settings.confidences[::2]}
+schedule = {
+    "points": (150, 50, 50, 50, 50, 50),
+    "confidences": study.settings.confidences[::2],
+}
 if quick:
     schedule = {"points": (60, 20, 20), "confidences": study.settings.confidences[::5]}
 trials = 4_000 if quick else 20_000
@@ -84,13 +94,23 @@ GREEN, ORANGE = PALETTE[:2]
 
 
 def written(measure, value):
-    formats = {"index": ".3f", "cost": ",.0f", "pf": ".3%", "far": ".3%", "miss": ".0%", "workshop": ".1%"}
+    formats = {
+        "index": ".3f",
+        "cost": ",.0f",
+        "pf": ".3%",
+        "far": ".3%",
+        "miss": ".0%",
+        "workshop": ".1%",
+    }
     return format(value, formats.get(measure, ".2%")).replace("%", " %")
 
 
 def compare(proposal, before="The thesis's way"):
     old, new = results[proposal]
-    table(["", before, proposal], [[MEASURES[m], written(m, old[m]), written(m, new[m])] for m in old])
+    table(
+        ["", before, proposal],
+        [[MEASURES[m], written(m, old[m]), written(m, new[m])] for m in old],
+    )
 
 
 # %% [markdown]
@@ -102,7 +122,9 @@ def compare(proposal, before="The thesis's way"):
 
 # %%
 usual = train_stepwise(problem, rng=seed, **schedule)
-wider = train_stepwise(study.problem(1.1 * np.array(study.settings.box)), rng=seed, **schedule)
+wider = train_stepwise(
+    study.problem(1.1 * np.array(study.settings.box)), rng=seed, **schedule
+)
 results["Larger box"] = errors(usual.two_step.fails), errors(wider.two_step.fails)
 
 # %% tags=["hide-input"]
@@ -112,9 +134,13 @@ fig, ax = figure(height=2.8)
 for run, label, style in [(usual, "the thesis's box", "-"), (wider, "a tenth wider", "--")]:
     wrong = run.two_step.fails(uniform.x) != uniform.failed
     share = np.histogram(depth[wrong], edges)[0] / np.histogram(depth, edges)[0]
-    ax.stairs(100 * share, edges, baseline=None, label=label, linestyle=style, linewidth=1.6)
+    ax.stairs(
+        100 * share, edges, baseline=None, label=label, linestyle=style, linewidth=1.6
+    )
 ax.set(
-    xlabel="distance from the nearest wall (half-widths of the box)", ylabel="misjudged (%)", ylim=(0, None)
+    xlabel="distance from the nearest wall (half-widths of the box)",
+    ylabel="misjudged (%)",
+    ylim=(0, None),
 )
 ax.legend()
 show(
@@ -156,7 +182,9 @@ def spacing(run):
 
 
 assert spacing(even) > spacing(usual)
-say(f"The added points lie {spacing(even) / spacing(usual):.1f} times as far from each other as before.")
+say(
+    f"The added points lie {spacing(even) / spacing(usual):.1f} times as far from each other as before."
+)
 compare("Even samples")
 
 # %% [markdown]
@@ -225,12 +253,16 @@ target, stepped = study.settings.beta, study.regression()
 sets, test = study.tolerance_sets()
 kept = np.isfinite(sets.beta)
 same = [stepped.penalty], [stepped.epsilon], [stepped.gamma]
-smooth = fit_regression(sets.t[kept], sets.beta[kept], box=study.space, grids=same, factors=None)
+smooth = fit_regression(
+    sets.t[kept], sets.beta[kept], box=study.space, grids=same, factors=None
+)
 checks = []
 
 
 def judge(t):
-    checks.append(monte_carlo(study.problem(t), trials, sampling="uniform", rng=seed, progress=False))
+    checks.append(
+        monte_carlo(study.problem(t), trials, sampling="uniform", rng=seed, progress=False)
+    )
     pf = checks[-1].pf
     return {"cost": np.sum(1 / t), "pf": pf, "miss": abs(pf / stats.norm.sf(target) - 1)}
 
@@ -242,7 +274,10 @@ def index_error(regression):
 
 thesis_optimum = judge(study.optimum().tolerances)
 smooth_optimum = judge(cheapest_tolerances(smooth, target, rng=seed).tolerances)
-results["No step"] = index_error(stepped) | thesis_optimum, index_error(smooth) | smooth_optimum
+results["No step"] = (
+    index_error(stepped) | thesis_optimum,
+    index_error(smooth) | smooth_optimum,
+)
 
 # %% tags=["hide-input"]
 compare("No step")
@@ -251,10 +286,21 @@ fig, axes = figure(1, 2, height=2.9, sharey=True)
 for ax, regression, title, colour in zip(
     axes, [stepped, smooth], ["with the step", "without"], PALETTE, strict=False
 ):
-    ax.plot(test.beta[near], regression(test.t[near]) - test.beta[near], ".", color=colour, markersize=2)
+    ax.plot(
+        test.beta[near],
+        regression(test.t[near]) - test.beta[near],
+        ".",
+        color=colour,
+        markersize=2,
+    )
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.axvline(target, color=GREY, linestyle=":")
-    ax.set(title=title, xlabel="β on the classifier", ylabel="error of the regression", ylim=(-1, 1.5))
+    ax.set(
+        title=title,
+        xlabel="β on the classifier",
+        ylabel="error of the regression",
+        ylim=(-1, 1.5),
+    )
     ax.label_outer()
 show(
     fig,
@@ -294,7 +340,8 @@ standard = (problem.sample(500_000, rng) - nominal) / (half_width / 2)
 radius = np.quantile(np.linalg.norm(standard, axis=1), stats.norm.cdf(target))
 
 directions = rng.standard_normal((1000, 3))
-directions *= half_width / abs(directions).max(axis=1, keepdims=True)  # each ends on a wall of the box
+# each ends on a wall of the box
+directions *= half_width / abs(directions).max(axis=1, keepdims=True)
 rays = directions[:, None] * np.geomspace(0.05, 1, 300)[:, None]
 hit = training.two_step.fails(nominal + rays.reshape(-1, 3)).reshape(rays.shape[:2])
 border = rays[np.arange(len(rays)), hit.argmax(axis=1)][hit.any(axis=1)]
@@ -313,11 +360,29 @@ assert np.isclose(np.linalg.norm(2 * touch / sphere), radius)
 seen_from = 2 * border / sphere
 fig, ax = figure(height=2.9)
 distances = np.linalg.norm(standard, axis=1)
-ax.hist(distances, np.linspace(0, 3.5, 71), density=True, color=GREEN, alpha=0.6, label="assemblies")
+ax.hist(
+    distances,
+    np.linspace(0, 3.5, 71),
+    density=True,
+    color=GREEN,
+    alpha=0.6,
+    label="assemblies",
+)
 reach = np.linalg.norm(seen_from, axis=1)
-ax.plot(reach, np.full(len(reach), 0.03), "|", color=FAILED, alpha=0.5, label="points of the limit state")
+ax.plot(
+    reach,
+    np.full(len(reach), 0.03),
+    "|",
+    color=FAILED,
+    alpha=0.5,
+    label="points of the limit state",
+)
 ax.axvline(radius, color=INK, linestyle="--", label=f"the sphere, $R$ = {radius:.2f}")
-ax.set(xlabel="distance from the nominal point (standard deviations)", ylabel="density", xlim=(0, 6))
+ax.set(
+    xlabel="distance from the nominal point (standard deviations)",
+    ylabel="density",
+    xlim=(0, 6),
+)
 ax.legend(loc="upper right")
 show(
     fig,
@@ -360,7 +425,9 @@ for proposal, measures in AIMS.items():
         clear = wins + losses > 0 and stats.binomtest(wins, wins + losses).pvalue < 0.05
         verdict = ("**better**" if wins > losses else "**worse**") if clear else "not clear"
         medians = " → ".join(written(measure, np.median(side)) for side in (old, new))
-        summary.append([proposal, MEASURES[measure], medians, f"{wins} : {losses}", verdict])
+        summary.append(
+            [proposal, MEASURES[measure], medians, f"{wins} : {losses}", verdict]
+        )
         ratio = np.clip((new + 1e-12) / (old + 1e-12), 1 / 16, 16)
         ax.plot(
             ratio,
@@ -395,7 +462,11 @@ say(record.provenance)
 
 # %% tags=["remove-input"]
 # The paragraphs below describe this record, and must change with it.
-assert [row[-1].strip("*") for row in summary[::2]] == [*["not clear"] * 2, *["better"] * 3, "worse"]
+assert [row[-1].strip("*") for row in summary[::2]] == [
+    *["not clear"] * 2,
+    *["better"] * 3,
+    "worse",
+]
 assert all(row[-1] != "**better**" for row in summary[1::2])
 thesis_met, sphere_met = (
     sum(run["Sphere"][k]["pf"] <= stats.norm.sf(target) for run in runs) for k in (0, 1)
@@ -451,7 +522,9 @@ for wins, seeds in [(5, 5), (9, 12), (10, 12)]:
 
 # %% tags=["solution"]
 for confidence in (0.6, 0.9, 0.99, 0.999999):
-    wrong = replace(training.two_step, confidence=confidence).fails(uniform.x) != uniform.failed
+    wrong = (
+        replace(training.two_step, confidence=confidence).fails(uniform.x) != uniform.failed
+    )
     print(f"threshold {confidence}: {wrong.mean():.2%} misjudged")
 
 # %% [markdown]

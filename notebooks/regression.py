@@ -78,9 +78,13 @@ stack = Problem({name: Dimension(0, 1) for name in "abc"}, lambda a, b, c: 1 - a
 for t in np.array([(0.6, 0.6, 0.6), (0.4, 0.8, 1.1)]):
     a, b, c = (np.diff(stats.norm.cdf(edges, scale=ti / 3)) for ti in t)
     beta = -stats.norm.ppf(np.einsum("ijk,i,j,k", failed, a, b, c))
-    (library,) = reliability_indices(stack, {"a": [t[0]], "b": [t[1]], "c": [t[2]]}, cells=80, rng=rng)
+    (library,) = reliability_indices(
+        stack, {"a": [t[0]], "b": [t[1]], "c": [t[2]]}, cells=80, rng=rng
+    )
     exact = 3 / np.linalg.norm(t)
-    print(f"t = {t}: β = {beta:.3f} by the sum, {library:.3f} by the library, {exact:.3f} exactly")
+    print(
+        f"t = {t}: β = {beta:.3f} by the sum, {library:.3f} by the library, {exact:.3f} exactly"
+    )
     assert abs(beta - exact) < 0.03 and abs(library - exact) < 0.03
 
 # %% [markdown]
@@ -165,11 +169,18 @@ show(
 # %%
 regression = study.regression()
 
-print(f"C = {regression.penalty:.3g}, ε = {regression.epsilon:.3g}, γ = {regression.gamma:.3g}")
-print(f"{len(regression.searched)} combinations tried; {len(regression.weights):,} support vectors")
+print(
+    f"C = {regression.penalty:.3g}, ε = {regression.epsilon:.3g}, γ = {regression.gamma:.3g}"
+)
+print(
+    f"{len(regression.searched)} combinations tried; {len(regression.weights):,} support vectors"
+)
 
 # %% tags=["hide-input"]
-tried, scores = np.array(list(regression.searched)), np.array(list(regression.searched.values()))
+tried, scores = (
+    np.array(list(regression.searched)),
+    np.array(list(regression.searched.values())),
+)
 fig, ax = figure(height=2.8)
 ax.plot(tried[:, 2], scores, "o", markersize=4, label="tried")
 best = regression.searched[regression.penalty, regression.epsilon, regression.gamma]
@@ -220,7 +231,9 @@ shades = ["#440154", "#443983", "#31688E", "#21918C", "#35B779", "#90D743", "#FD
 for power in range(7, 0, -1):
     level = -stats.norm.ppf(10.0**-power)
     opacity = 0.12 + 0.1 * power
-    scene.surface(regression, level, f"β = {level:.2f}", shades[7 - power], opacity=opacity, nodes=36)
+    scene.surface(
+        regression, level, f"β = {level:.2f}", shades[7 - power], opacity=opacity, nodes=36
+    )
 fig, ax = figure(height=4.8, three_d=True)
 fig.legend(handles=scene.draw(ax)[::-1], loc="outside upper center", ncols=4)
 show(
@@ -249,14 +262,22 @@ say(
 )
 
 # %% tags=["hide-input"]
-absolute, signed = (stats.binned_statistic(test_beta, e, bins=bins).statistic for e in (abs(error), error))
+absolute, signed = (
+    stats.binned_statistic(test_beta, e, bins=bins).statistic for e in (abs(error), error)
+)
 middles = (bins[:-1] + bins[1:]) / 2
 fig, ax = figure(height=3.2)
 ax.bar(middles, absolute, np.diff(bins), color=PALETTE[0], label="mean size of the error")
 ax.plot(middles, signed, "o", color=INK, markersize=3, label="mean error, with its sign")
 ax.axhline(0, color=GREY, linewidth=0.8)
-ax.axvline(study.settings.beta, color=GREY, linestyle="--", linewidth=1, label="the target, 3.09")
-ax.set(xlabel="reliability index β, by analysis", ylabel="regression − analysis", xlim=(0, 10.5))
+ax.axvline(
+    study.settings.beta, color=GREY, linestyle="--", linewidth=1, label="the target, 3.09"
+)
+ax.set(
+    xlabel="reliability index β, by analysis",
+    ylabel="regression − analysis",
+    xlim=(0, 10.5),
+)
 fig.legend(loc="outside upper center", ncols=3)
 near = abs(test_beta - study.settings.beta) < 0.1
 show(
@@ -278,7 +299,9 @@ analysed = study.finite(reliability_indices(problem, diagonal, cells=96, rng=rng
 fig, ax = figure(height=3.2)
 ax.plot(1e3 * along, analysed, ".", color=INK, markersize=3, label="analysis")
 ax.plot(1e3 * along, regression(np.outer(along, np.ones(3))), label="regression")
-ax.axhline(study.settings.beta, color=GREY, linestyle="--", linewidth=1, label="the target, 3.09")
+ax.axhline(
+    study.settings.beta, color=GREY, linestyle="--", linewidth=1, label="the target, 3.09"
+)
 ax.set(xlabel="all three tolerances (mm)", ylabel="reliability index β")
 ax.legend()
 show(
@@ -318,7 +341,11 @@ show(
 # %% tags=["solution"]
 near = abs(test_beta - 3.09) < 0.1
 factor = stats.norm.cdf(-test_beta[near]) / stats.norm.cdf(-regression(test.t[near]))
-print("the analysed pf is {:.2f} to {:.2f} times the regression's".format(*np.quantile(factor, [0.1, 0.9])))
+print(
+    "the analysed pf is {:.2f} to {:.2f} times the regression's".format(
+        *np.quantile(factor, [0.1, 0.9])
+    )
+)
 
 # %% [markdown]
 # ### Exercise 3
@@ -334,7 +361,10 @@ rows = []
 for gamma in (1, 10, 100, 1000):
     grids = [regression.penalty], [regression.epsilon], [gamma]
     fit = fit_regression(t, beta, box=study.space, grids=grids, factors=None)
-    errors = [np.sqrt(np.mean((fit(at) - true) ** 2)) for at, true in [(t, beta), (test.t, test_beta)]]
+    errors = [
+        np.sqrt(np.mean((fit(at) - true) ** 2))
+        for at, true in [(t, beta), (test.t, test_beta)]
+    ]
     rows.append([gamma, *(f"{e:.2f}" for e in errors)])
 table(["γ", "Error on the 300", "Error on the test sets"], rows)
 

@@ -22,7 +22,19 @@ import numpy as np
 from scipy import stats
 
 from tolerance import Dimension, Problem
-from tolerance_book import FAILED, GREY, INK, LIGHT, PALETTE, SAFE, figure, say, show, sketch, table
+from tolerance_book import (
+    FAILED,
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    SAFE,
+    figure,
+    say,
+    show,
+    sketch,
+    table,
+)
 
 # %% [markdown]
 # ## Numbers that only look random
@@ -138,13 +150,17 @@ face = 1 + np.searchsorted(cuts, v)
 x = np.linspace(0, 4, 200)
 fig, (left, right) = figure(1, 2, height=2.9, sharey=True)
 left.step(np.arange(8), [0, *cuts, 1], where="post", color=INK)
-left.set(xlim=(0, 7), ylim=(0, 1.05), xticks=range(1, 7), xlabel="face $x$", ylabel="$F_X(x)$")
+left.set(
+    xlim=(0, 7), ylim=(0, 1.05), xticks=range(1, 7), xlabel="face $x$", ylabel="$F_X(x)$"
+)
 right.plot(x, stats.expon.cdf(x), color=INK)
 right.set(xlim=(0, 4), xlabel="lifetime $x$ (mean lifetimes)")
 for ax, found in [(left, face), (right, stats.expon.ppf(v))]:
     sketch.arrow(ax, (0, v), (found, v), color=PALETTE[0])
     sketch.arrow(ax, (found, v), (found, 0), color=PALETTE[0])
-    ax.text(0.02, v + 0.03, f"$v = {v}$", transform=ax.get_yaxis_transform(), color=PALETTE[0])
+    ax.text(
+        0.02, v + 0.03, f"$v = {v}$", transform=ax.get_yaxis_transform(), color=PALETTE[0]
+    )
 show(
     fig,
     "arenbeck-fig-2-9",
@@ -176,19 +192,37 @@ assert not follows(1.2 * stats.norm.ppf(v), stats.norm.cdf)  # the test can tell
 
 # %% tags=["hide-input"]
 fig, axes = figure(
-    2, 2, height=4.2, sharex="col", sharey="row", width_ratios=[1, 3.5], height_ratios=[2.6, 1]
+    2,
+    2,
+    height=4.2,
+    sharex="col",
+    sharey="row",
+    width_ratios=[1, 3.5],
+    height_ratios=[2.6, 1],
 )
 (side, main), (corner, below) = axes
 corner.set_axis_off()
 u = np.linspace(-3.5, 3.5, 200)
-side.hist(v, bins=20, range=(0, 1), density=True, orientation="horizontal", color=PALETTE[0], alpha=0.5)
+side.hist(
+    v,
+    bins=20,
+    range=(0, 1),
+    density=True,
+    orientation="horizontal",
+    color=PALETTE[0],
+    alpha=0.5,
+)
 side.set(ylim=(0, 1), ylabel="uniform sample $v$", xlabel="density")
 side.tick_params(labelbottom=True)
 main.plot(u, stats.norm.cdf(u), color=INK)
 for level in np.arange(0.05, 1, 0.1):
-    main.plot([-3.5, *[stats.norm.ppf(level)] * 2], [level, level, 0], color=GREY, linewidth=0.7)
+    main.plot(
+        [-3.5, *[stats.norm.ppf(level)] * 2], [level, level, 0], color=GREY, linewidth=0.7
+    )
 main.text(2.2, 0.88, r"$\Phi$")
-below.hist(stats.norm.ppf(v), bins=42, range=(-3.5, 3.5), density=True, color=PALETTE[0], alpha=0.5)
+below.hist(
+    stats.norm.ppf(v), bins=42, range=(-3.5, 3.5), density=True, color=PALETTE[0], alpha=0.5
+)
 below.plot(u, stats.norm.pdf(u), color=INK, linewidth=1)
 below.set(xlim=(-3.5, 3.5), xlabel=r"normal sample $\Phi^{-1}(v)$", ylabel="density")
 below.tick_params(labelleft=True)
@@ -238,7 +272,8 @@ v1, v2 = 1 - rng.random((2, 20_000))  # never 0, whose logarithm is infinite
 u = box_muller(v1, v2)
 
 assert follows(u[:, 0], stats.norm.cdf) and follows(u[:, 1], stats.norm.cdf)
-assert follows(u.sum(axis=1) / np.sqrt(2), stats.norm.cdf)  # as it must, if they are independent
+# as it must, if they are independent
+assert follows(u.sum(axis=1) / np.sqrt(2), stats.norm.cdf)
 
 # %% [markdown]
 # ### The isoprobability transform
@@ -285,11 +320,24 @@ for level in (0.1, 0.5):
     plane.plot(*ring.T, color=INK, linewidth=0.9)
     target.plot(*isoprobability(ring).T, color=INK, linewidth=0.9)
 square.set(xlabel="$v_1$", ylabel="$v_2$", title="(a) uniform", xlim=(0, 1), ylim=(0, 1))
-plane.set(xlabel="$u_1$", ylabel="$u_2$", title="(b) standard normal", xlim=(-4, 4), ylim=(-4, 4), aspect=1)
+plane.set(
+    xlabel="$u_1$",
+    ylabel="$u_2$",
+    title="(b) standard normal",
+    xlim=(-4, 4),
+    ylim=(-4, 4),
+    aspect=1,
+)
 axis = np.linspace(-3, 3, 100)
 curve.plot(axis, stats.expon.ppf(stats.norm.cdf(axis)), color=INK)
-curve.set(xlabel="$u_1$", ylabel="lifetime (mean lifetimes)", title=r"(c) $F_X^{-1}(\Phi(u_1))$")
-target.set(xlabel="lifetime (mean lifetimes)", ylabel="width (mm)", title="(d) exponential and uniform")
+curve.set(
+    xlabel="$u_1$", ylabel="lifetime (mean lifetimes)", title=r"(c) $F_X^{-1}(\Phi(u_1))$"
+)
+target.set(
+    xlabel="lifetime (mean lifetimes)",
+    ylabel="width (mm)",
+    title="(d) exponential and uniform",
+)
 show(
     fig,
     "arnst-box-muller",
@@ -377,7 +425,9 @@ def importance(g, n, centre):
 
 
 nearest = np.array([2.4, -3.2])
-print(f"importance sampling {importance(margin, budget, nearest)[0]:.2e}, exact {exact:.2e}")
+print(
+    f"importance sampling {importance(margin, budget, nearest)[0]:.2e}, exact {exact:.2e}"
+)
 
 # %% [markdown]
 # About half the trials now fail, and the estimate is good to several per cent. The nearest failure is called
@@ -467,7 +517,10 @@ methods = {
     "adaptive": lambda g: adaptive(g, budget),
 }
 runs = 200 if quick else 500
-ratios = {name: np.array([run(margin)[0] for _ in range(runs)]) / exact for name, run in methods.items()}
+ratios = {
+    name: np.array([run(margin)[0] for _ in range(runs)]) / exact
+    for name, run in methods.items()
+}
 
 for name in ("importance", "stratified", "adaptive"):
     assert abs(ratios[name].mean() - 1) < 5 * stats.sem(ratios[name])  # no bias
@@ -481,9 +534,18 @@ for ax, (name, run) in zip(axes.flat, methods.items(), strict=True):
     ax.fill_between(edge, -11, 0.75 * edge - 5, color=LIGHT, alpha=0.5, linewidth=0)
     ax.plot(edge, 0.75 * edge - 5, color=INK, linewidth=1)
     ax.plot(*points[~failed].T, ".", color=SAFE, markersize=1.5, label="safe")
-    ax.plot(*points[failed].T, "x", color=FAILED, markersize=2, markeredgewidth=0.5, label="failed")
+    ax.plot(
+        *points[failed].T,
+        "x",
+        color=FAILED,
+        markersize=2,
+        markeredgewidth=0.5,
+        label="failed",
+    )
     ax.set(xlim=edge, ylim=edge, aspect=1, title=f"{name}: {failed.sum():,} failed")
-axes[0, 0].legend(loc="upper right", markerscale=3, ncols=2, columnspacing=0.5, handletextpad=0)
+axes[0, 0].legend(
+    loc="upper right", markerscale=3, ncols=2, columnspacing=0.5, handletextpad=0
+)
 for ax in axes[1]:
     ax.set_xlabel("$u_1$ (pin)")
 for ax in axes[:, 0]:
@@ -500,10 +562,21 @@ show(
 plain_variance = (1 - exact) / exact  # of one plain trial, relative to pf squared
 rows = [["plain, in theory", "1", f"{np.sqrt(plain_variance / budget):.0%}", f"{budget:,}"]]
 for name, ratio in ratios.items():
-    worth = f"{budget:,}" if name == "plain" else f"{float(f'{plain_variance / ratio.var():.2g}'):,.0f}"
-    rows.append([name, f"{ratio.mean():.3f} ± {stats.sem(ratio):.3f}", f"{ratio.std():.1%}", worth])
+    worth = (
+        f"{budget:,}"
+        if name == "plain"
+        else f"{float(f'{plain_variance / ratio.var():.2g}'):,.0f}"
+    )
+    rows.append(
+        [name, f"{ratio.mean():.3f} ± {stats.sem(ratio):.3f}", f"{ratio.std():.1%}", worth]
+    )
 table(
-    ["Method", "Mean estimate / exact", "Standard error of one run", "Plain trials for the same error"],
+    [
+        "Method",
+        "Mean estimate / exact",
+        "Standard error of one run",
+        "Plain trials for the same error",
+    ],
     rows,
     label="sampling-comparison",
     caption=f"{runs} runs of {budget:,} trials each. All four methods are right on average, but they differ "
@@ -569,7 +642,9 @@ accepted = made[np.abs(made) <= 2]
 direct = stats.norm.ppf(rng.uniform(stats.norm.cdf(-2), stats.norm.cdf(2), 20_000))
 
 print(f"{1 - accepted.size / made.size:.1%} rejected")
-assert follows(accepted, stats.truncnorm(-2, 2).cdf) and follows(direct, stats.truncnorm(-2, 2).cdf)
+assert follows(accepted, stats.truncnorm(-2, 2).cdf) and follows(
+    direct, stats.truncnorm(-2, 2).cdf
+)
 
 # %% [markdown]
 # ### Exercise 3
@@ -595,7 +670,9 @@ def two_sided(u):
 for name, expected in {"importance": 0.5, "stratified": 1, "adaptive": 0.5}.items():
     found = np.array([methods[name](two_sided)[0] for _ in range(50)]) / (2 * exact)
     low, middle, high = np.quantile(found, [0.25, 0.5, 0.75])
-    print(f"{name}: median {middle:.2f} of the exact value, half the runs between {low:.2f} and {high:.2f}")
+    print(
+        f"{name}: median {middle:.2f} of the exact value, half the runs between {low:.2f} and {high:.2f}"
+    )
     assert abs(middle - expected) < 0.1
 
 # %% [markdown]

@@ -44,7 +44,9 @@ ax.fill(
     facecolor=LIGHT,
     edgecolor=INK,
 )
-for (start, end), name, colour in zip([(0, 5.6), (5.6, 9.2)], ("$x_2$", "$x_3$"), PALETTE, strict=False):
+for (start, end), name, colour in zip(
+    [(0, 5.6), (5.6, 9.2)], ("$x_2$", "$x_3$"), PALETTE, strict=False
+):
     ax.fill_between([start, end], 0, 0.9, facecolor=colour, edgecolor=INK, alpha=0.5)
     sketch.measure(ax, (start, 0.9), (end, 0.9), name, offset=0.6)
 sketch.measure(ax, (9.2, 0.9), (10, 0.9), "$g$", offset=0.6)
@@ -116,9 +118,18 @@ fig, ax = figure(height=2.9)
 ax.fill_between(z, stats.norm.pdf(z), where=np.abs(z) >= 2, color=LIGHT, label="scrapped")
 ax.plot(z, stats.norm.pdf(z), color=GREY, linestyle="--", label="as made")
 ax.plot(z, screened_density(z), color=PALETTE[0], label="after screening")
-ax.axhline(1 / 4, xmin=1.4 / 6.8, xmax=5.4 / 6.8, color=PALETTE[1], linestyle=":", label="uniform")
-ax.set_xticks(range(-2, 3), ["$x_0 - t$", r"$x_0 - \sigma$", "$x_0$", r"$x_0 + \sigma$", "$x_0 + t$"])
-ax.set(xlim=(-3.4, 3.4), ylim=(0, 0.45), xlabel="length $x$", ylabel=r"density (units of $1/\sigma$)")
+ax.axhline(
+    1 / 4, xmin=1.4 / 6.8, xmax=5.4 / 6.8, color=PALETTE[1], linestyle=":", label="uniform"
+)
+ax.set_xticks(
+    range(-2, 3), ["$x_0 - t$", r"$x_0 - \sigma$", "$x_0$", r"$x_0 + \sigma$", "$x_0 + t$"]
+)
+ax.set(
+    xlim=(-3.4, 3.4),
+    ylim=(0, 0.45),
+    xlabel="length $x$",
+    ylabel=r"density (units of $1/\sigma$)",
+)
 ax.legend(loc="upper right")
 show(
     fig,
@@ -232,7 +243,9 @@ failed = room(*x.T) <= 0
 weights = np.prod(4 * screened_density(2 * (x - nominal) / t), axis=1)
 scores = failed * weights
 
-print(f"pf = {scores.mean():.5f} ± {stats.sem(scores):.5f} (one standard error), exact {exact_pf(t):.5f}")
+print(
+    f"pf = {scores.mean():.5f} ± {stats.sem(scores):.5f} (one standard error), exact {exact_pf(t):.5f}"
+)
 assert abs(scores.mean() - exact_pf(t)) < 5 * stats.sem(scores)
 
 # %% [markdown]
@@ -241,7 +254,10 @@ assert abs(scores.mean() - exact_pf(t)) < 5 * stats.sem(scores)
 
 # %%
 def stack(t):
-    lengths = [Dimension(x0, ti, sigmas=2, screened=True) for x0, ti in zip(nominal, t, strict=True)]
+    lengths = [
+        Dimension(x0, ti, sigmas=2, screened=True)
+        for x0, ti in zip(nominal, t, strict=True)
+    ]
     return Problem(dict(zip(["x1", "x2", "x3"], lengths, strict=True)), room)
 
 
@@ -307,7 +323,10 @@ print(f"t = {best.round(3)} mm at a cost of {cost(best):.1f}")
 # %%
 cost_slopes = -c / best**2
 beta_slopes = (
-    np.array([exact_beta(best + step) - exact_beta(best - step) for step in 1e-4 * np.eye(3)]) / 2e-4
+    np.array(
+        [exact_beta(best + step) - exact_beta(best - step) for step in 1e-4 * np.eye(3)]
+    )
+    / 2e-4
 )
 prices = cost_slopes / beta_slopes
 
@@ -323,11 +342,20 @@ assert abs(exact_beta(best) - 3.09) < 1e-3 and np.allclose(prices, prices.mean()
 worst_case = 0.3 * np.sqrt(c) / np.sqrt(c).sum()
 
 # %% tags=["hide-input"]
-designs = {"Worst case": worst_case, "Equal tolerances": equal_tolerances(3.09), "Cheapest": best}
+designs = {
+    "Worst case": worst_case,
+    "Equal tolerances": equal_tolerances(3.09),
+    "Cheapest": best,
+}
 table(
     ["Design", "$t_1$ (mm)", "$t_2$ (mm)", "$t_3$ (mm)", "$p_f$", "Cost"],
     [
-        [name, *(f"{ti:.3f}" for ti in design), f"{exact_pf(design):.4f}", f"{cost(design):.1f}"]
+        [
+            name,
+            *(f"{ti:.3f}" for ti in design),
+            f"{exact_pf(design):.4f}",
+            f"{cost(design):.1f}",
+        ]
         for name, design in designs.items()
     ],
 )
@@ -345,9 +373,17 @@ ax.plot(
     label="equal tolerances",
 )
 ax.plot(targets, front, color=PALETTE[0], label="cheapest tolerances")
-ax.axhline(cost(worst_case), color=INK, linestyle="--", linewidth=1, label="worst case: no failures")
+ax.axhline(
+    cost(worst_case),
+    color=INK,
+    linestyle="--",
+    linewidth=1,
+    label="worst case: no failures",
+)
 ax.plot(3.09, cost(best), "o", color=INK)
-ax.set(xlim=(1.5, 4.5), ylim=(25, 110), xlabel=r"reliability index $\beta$", ylabel="cost $K$")
+ax.set(
+    xlim=(1.5, 4.5), ylim=(25, 110), xlabel=r"reliability index $\beta$", ylabel="cost $K$"
+)
 ax.legend(loc="upper left", bbox_to_anchor=(0, 0.8))
 show(
     fig,
@@ -407,11 +443,17 @@ def noisy_beta(t1):
 
 h = 0.001  # mm
 true_slope = (exact_beta(with_slot(t[0] + h)) - exact_beta(with_slot(t[0] - h))) / (2 * h)
-slopes = np.array([(noisy_beta(t[0] + h) - noisy_beta(t[0])) / h for _ in range(60 if quick else 100)])
+slopes = np.array(
+    [(noisy_beta(t[0] + h) - noisy_beta(t[0])) / h for _ in range(60 if quick else 100)]
+)
 
 noise = scores.std() / np.sqrt(trials) / stats.norm.pdf(exact_beta(t))
-print(f"true slope {true_slope:.1f} per mm; {np.mean(slopes > 0):.0%} of the differences have the wrong sign")
-print(f"their standard deviation is {slopes.std():.0f} per mm, predicted {np.sqrt(2) * noise / h:.0f}")
+print(
+    f"true slope {true_slope:.1f} per mm; {np.mean(slopes > 0):.0%} of the differences have the wrong sign"
+)
+print(
+    f"their standard deviation is {slopes.std():.0f} per mm, predicted {np.sqrt(2) * noise / h:.0f}"
+)
 assert np.isclose(slopes.std(), np.sqrt(2) * noise / h, rtol=0.45)
 
 # %% [markdown]
@@ -424,7 +466,9 @@ betas = np.array([noisy_beta(t1) for t1 in slots])
 smooth = np.polynomial.Polynomial.fit(slots, betas, deg=2)
 
 fitted_slope = smooth.deriv()(t[0])
-print(f"slope of the fitted parabola {fitted_slope:.1f} per mm, true slope {true_slope:.1f}")
+print(
+    f"slope of the fitted parabola {fitted_slope:.1f} per mm, true slope {true_slope:.1f}"
+)
 assert np.isclose(fitted_slope, true_slope, rtol=0.25)
 
 # %% tags=["hide-input"]
@@ -441,7 +485,9 @@ left.plot(
     color=PALETTE[1],
     label="one difference",
 )
-left.plot(slots[worst : worst + 2], betas[worst : worst + 2], "o", color=PALETTE[1], markersize=5)
+left.plot(
+    slots[worst : worst + 2], betas[worst : worst + 2], "o", color=PALETTE[1], markersize=5
+)
 left.set(xlabel="tolerance $t_1$ (mm)", ylabel=r"reliability index $\beta$")
 left.legend(loc="lower left")
 right.plot(slots[:-1], differences, "o-", color=PALETTE[1], markersize=3, linewidth=0.6)
@@ -494,7 +540,13 @@ steps = [
         ((8.2, 1.0), "5. SQP finds the\ncheapest tolerances", INK),
     ]
 ]
-messages = ["lengths $x$", "examples", "millions of verdicts", "examples", r"$\beta(t)$ and its gradient"]
+messages = [
+    "lengths $x$",
+    "examples",
+    "millions of verdicts",
+    "examples",
+    r"$\beta(t)$ and its gradient",
+]
 for start, end, text in zip(steps[:-1], steps[1:], messages, strict=True):
     sketch.connect(ax, start, end, text=text)
 show(
@@ -558,7 +610,9 @@ assert abs(check.pf - stats.norm.cdf(-3.09)) < 5 * check.error
 # %% tags=["solution"]
 factor = np.trapezoid(4 * screened_density(nodes) ** 2, nodes)
 idle = np.log(exact_pf(t) / np.mean(scores**2)) / np.log(factor)
-print(f"the factor is {factor:.3f}, and plain sampling is better from about d = {3 + np.ceil(idle):.0f}")
+print(
+    f"the factor is {factor:.3f}, and plain sampling is better from about d = {3 + np.ceil(idle):.0f}"
+)
 
 # %% [markdown]
 # ### Exercise 3
@@ -583,9 +637,13 @@ def common_slope(step, seed):
 
 
 for step in (1e-2, 1e-3, 1e-6):
-    found = [common_slope(step, seed) for seed in rng.integers(2**32, size=8 if quick else 16)]
+    found = [
+        common_slope(step, seed) for seed in rng.integers(2**32, size=8 if quick else 16)
+    ]
     low, high = np.quantile(found, [0.25, 0.75]).round(1) + 0.0
-    print(f"step {step:g} mm: half the slopes lie between {low} and {high}; the true one is {true_slope:.1f}")
+    print(
+        f"step {step:g} mm: half the slopes lie between {low} and {high}; the true one is {true_slope:.1f}"
+    )
 
 # %% [markdown]
 # ### Exercise 4 (homework)

@@ -45,7 +45,12 @@ ax.plot(r * np.cos(turn), r * np.sin(turn), ":", color=GREY, lw=1)
 ax.plot([130, h, h, 130], [e + 16, e + 16, e - 16, e - 16], color=INK, lw=2)
 ax.plot([60, 280], [e, e], "-.", color=GREY, lw=0.6)
 ax.plot([0, 280], [0, 0], "-.", color=GREY, lw=0.6)
-ax.fill(wrist[0] + np.array([-30, 0, 0, -30]), e + np.array([-14, -14, 14, 14]), fc=LIGHT, ec=INK)
+ax.fill(
+    wrist[0] + np.array([-30, 0, 0, -30]),
+    e + np.array([-14, -14, 14, 14]),
+    fc=LIGHT,
+    ec=INK,
+)
 ground(ax, (0, 0), size=11)
 ax.plot(*np.transpose([(0, 0), pin]), color=PALETTE[0], lw=5, solid_capstyle="round")
 ax.plot(*np.transpose([pin, wrist]), color=PALETTE[1], lw=5, solid_capstyle="round")
@@ -161,15 +166,29 @@ errors = {
     "torque (N·m)": abs(motion.history["torque"][0] - torque).max(),
 }
 assert np.all(np.array(list(errors.values())) < [1e-9, 1e-9, 1e-3])
-table(["Quantity", "Largest error"], [(name, f"{error:.0e}") for name, error in errors.items()])
+table(
+    ["Quantity", "Largest error"],
+    [(name, f"{error:.0e}") for name, error in errors.items()],
+)
 
 # %% tags=["hide-input"]
 fig, axes = figure(1, 2, height=2.8)
 for ax, exact, name, scale, label in zip(
-    axes, (x, torque), ("x", "torque"), (1000, 1), ("piston position (mm)", "drive torque (N·m)"), strict=True
+    axes,
+    (x, torque),
+    ("x", "torque"),
+    (1000, 1),
+    ("piston position (mm)", "drive torque (N·m)"),
+    strict=True,
 ):
     ax.plot(np.degrees(theta), scale * exact, color=GREY, label="closed form")
-    ax.plot(np.degrees(theta)[::5], scale * motion.history[name][0, ::5], "o", ms=4, label="engine")
+    ax.plot(
+        np.degrees(theta)[::5],
+        scale * motion.history[name][0, ::5],
+        "o",
+        ms=4,
+        label="engine",
+    )
     ax.set(xlabel="crank angle (°)", ylabel=label, xticks=range(0, 361, 90))
 axes[0].legend(loc="upper center")
 show(
@@ -204,7 +223,9 @@ def margins(r, l, e, h):
     }
 
 
-problem = Problem({name: Dimension(nominal, 0.2e-3) for name, nominal in drawing.items()}, margins)
+problem = Problem(
+    {name: Dimension(nominal, 0.2e-3) for name, nominal in drawing.items()}, margins
+)
 first = monte_carlo(problem, 2_000 if quick else 20_000, rng=seed)
 first
 
@@ -229,7 +250,9 @@ best
 # %%
 r, l, e, h = best.problem.sample(2_000_000, seed + 1).T
 top, bottom = np.sqrt((l + r) ** 2 - e**2), np.sqrt((l - r) ** 2 - e**2)
-exact_pf = np.mean((h - top <= 0.3e-3) | (h - top >= 1.2e-3) | (abs(top - bottom - dose) >= 0.2e-3))
+exact_pf = np.mean(
+    (h - top <= 0.3e-3) | (h - top >= 1.2e-3) | (abs(top - bottom - dose) >= 0.2e-3)
+)
 assert 0.85e-3 < exact_pf < 1.1e-3
 
 # %% tags=["remove-input"]
@@ -276,7 +299,9 @@ def stroke(l):
     return run.highest["x"] - run.lowest["x"]
 
 
-jams = monte_carlo(Problem({"l": Dimension(0.0702, 0.0006)}, stroke), 500 if quick else 3_000, rng=seed)
+jams = monte_carlo(
+    Problem({"l": Dimension(0.0702, 0.0006)}, stroke), 500 if quick else 3_000, rng=seed
+)
 low, high = jams.interval(0.9999)
 assert low < 0.1587 < high
 print(f"{jams.undefined:,} of {jams.calls:,} pumps jam: {jams.pf:.1%}")

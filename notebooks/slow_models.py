@@ -45,7 +45,11 @@ print(inspect.getsource(contact_angle))
 # progress bar.
 
 # %%
-sizes = {"hub": Dimension(27.645, 0.0125), "roller": Dimension(11.43, 0.01), "cage": Dimension(50.8, 0.05)}
+sizes = {
+    "hub": Dimension(27.645, 0.0125),
+    "roller": Dimension(11.43, 0.01),
+    "cage": Dimension(50.8, 0.05),
+}
 trials = 40 if quick else 100
 
 
@@ -79,10 +83,18 @@ assert (pooled.pf, pooled.mean, pooled.std) == (alone.pf, alone.mean, alone.std)
 # listens to this machine only.
 
 # %%
-private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-private["silence_logs"] = logging.CRITICAL  # a worker may complain of a lost heartbeat as the cluster closes
+private = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
+# a worker may complain of a lost heartbeat as the cluster closes
+private["silence_logs"] = logging.CRITICAL
 
-with LocalCluster(n_workers=1, threads_per_worker=4, **private) as cluster, Client(cluster) as client:
+with (
+    LocalCluster(n_workers=1, threads_per_worker=4, **private) as cluster,
+    Client(cluster) as client,
+):
     clustered = monte_carlo(clutch(executor=client.get_executor()), trials, rng=seed)
 
 assert (clustered.pf, clustered.mean, clustered.std) == (alone.pf, alone.mean, alone.std)
@@ -200,19 +212,33 @@ def angle(hub, roller, cage):
 
 rows = []
 for name, run in runs.items():
-    truth = monte_carlo(Problem(run.variables, angle, limits=run.limits), 1_000_000, rng=seed)
+    truth = monte_carlo(
+        Problem(run.variables, angle, limits=run.limits), 1_000_000, rng=seed
+    )
     assert abs(found[name].pf - truth.pf) < 0.05 * truth.pf + 4 * truth.error
     rows.append(
-        [name, run.function.calls, round(found[name].ppm), f"{truth.ppm:,.0f} ± {1e6 * truth.error:.0f}"]
+        [
+            name,
+            run.function.calls,
+            round(found[name].ppm),
+            f"{truth.ppm:,.0f} ± {1e6 * truth.error:.0f}",
+        ]
     )
 table(["Study", "Calls paid", "Active learning (ppm)", "Monte Carlo (ppm)"], rows)
 
 # %% tags=["hide-input"]
 fig, ax = figure(height=2.8)
-for name, colour in [("Tighter cage, without it", GREY), ("Tighter cage, with the log", PALETTE[0])]:
-    calls, pf = np.array([(step.calls, step.pf) for step in found[name].surrogate.history]).T
+for name, colour in [
+    ("Tighter cage, without it", GREY),
+    ("Tighter cage, with the log", PALETTE[0]),
+]:
+    calls, pf = np.array(
+        [(step.calls, step.pf) for step in found[name].surrogate.history]
+    ).T
     ax.plot(calls, 1e6 * pf, "o-", color=colour, label=name)
-ax.set(xlabel="calls paid", ylabel="failures (ppm)", ylim=(0.85e6 * pf[-1], 1.15e6 * pf[-1]))
+ax.set(
+    xlabel="calls paid", ylabel="failures (ppm)", ylim=(0.85e6 * pf[-1], 1.15e6 * pf[-1])
+)
 ax.locator_params(axis="x", integer=True)
 ax.legend(loc="lower right")
 show(
@@ -265,7 +291,9 @@ with tempfile.TemporaryDirectory() as scratch:
 # %% tags=["solution"]
 bounds = {name: (0.002, 0.1) for name in sizes}
 best = allocate(clutch(), pf=1e-3, bounds=bounds, max_calls=30, rng=seed)
-truth = monte_carlo(Problem(best.problem.variables, angle, limits=(6.4, 7.6)), 1_000_000, rng=seed)
+truth = monte_carlo(
+    Problem(best.problem.variables, angle, limits=(6.4, 7.6)), 1_000_000, rng=seed
+)
 assert truth.pf < 1.05e-3 + 4 * truth.error
 say(
     f"After {best.calls} calls: "

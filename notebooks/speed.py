@@ -13,8 +13,8 @@ seed = 0
 # ## Beside other tools
 #
 # Each row is one job, done by `tolerance` and by a peer in the same run and on one thread. The benchmark
-# first checks that both give the same answer. Compiling is left out, and each time is the best of a few
-# repeats, but for the slow AK-MCS.
+# first checks that both give the same answer. Compiling is left out, and each time is the best of three
+# or more repeats, but for the slow AK-MCS.
 
 # %% tags=["remove-input"]
 from tolerance_book import records, say, table
@@ -41,7 +41,13 @@ table(
         for row in peers.data
     ],
 )
-say("\n".join(f"- *{row['peer']}.* {row['note'].rstrip('.')}." for row in peers.data if row["note"]))
+say(
+    "\n".join(
+        f"- *{row['peer']}.* {row['note'].rstrip('.')}."
+        for row in peers.data
+        if row["note"]
+    )
+)
 say(peers.provenance)
 
 # %% [markdown]
@@ -64,7 +70,10 @@ say(peers.provenance)
 budgets = records.read("budgets")
 table(
     ["Command", "Time (s)", "Budget (s)", "Memory (MB)"],
-    [(row["work"], round(row["seconds"]), row["budget"], round(row["memory"])) for row in budgets.data],
+    [
+        (row["work"], round(row["seconds"]), row["budget"], round(row["memory"]))
+        for row in budgets.data
+    ],
 )
 say(budgets.provenance)
 
@@ -80,19 +89,26 @@ found = growth.data
 table(
     ["Work", "Size", "Time", "Memory (MB)"],
     [
-        ("" if k else row["work"], row["size"] * 10**k, duration(row["seconds"][k]), round(row["memory"][k]))
+        (
+            "" if k else row["work"],
+            row["size"] * 10**k,
+            duration(row["seconds"][k]),
+            round(row["memory"][k]),
+        )
         for row in found["tenfold"]
         for k in (0, 1)
     ],
 )
 bodies, (one, two), first = found["bodies"], found["threads"], found["first"]
-turn, set_up = ([bodies[f"{work}, {n} bodies"] for n in (5, 50)] for work in ("one turn", "set-up"))
+turn, set_up = (
+    [bodies[f"{work}, {n} bodies"] for n in (5, 50)] for work in ("one turn", "set-up")
+)
 say(
     f"- A turn of a chain of 5 beams takes {duration(turn[0])}, and one of 50 beams {duration(turn[1])}. "
     f"Setting them up takes {duration(set_up[0])} and {duration(set_up[1])}.\n"
     f"- 100,000 simulations of the cutter take {duration(one)} on one thread and {duration(two)} on two.\n"
-    f"- The first simulation after installing takes {duration(first['cold'])}, to compile. In a later process "
-    f"it takes {duration(first['cached'])}.\n"
+    f"- The first simulation after installing takes {duration(first['cold'])}, to compile. "
+    f"In a later process it takes {duration(first['cached'])}.\n"
     f"- `tolerance --help` answers in {duration(found['help'])}."
 )
 say(growth.provenance)

@@ -62,7 +62,9 @@ angles = np.linspace(-np.pi / 2, np.pi / 2, 181)
 shadows = x @ [np.cos(angles), np.sin(angles)]
 last_safe, first_failed = shadows[y > 0].max(axis=0), shadows[y < 0].min(axis=0)
 separating = np.flatnonzero(last_safe < first_failed)
-for fraction, share, colour in zip((0.1, 0.5, 0.9), (0.5, 0.12, 0.5), PALETTE, strict=False):
+for fraction, share, colour in zip(
+    (0.1, 0.5, 0.9), (0.5, 0.12, 0.5), PALETTE, strict=False
+):
     k = separating[int(fraction * len(separating))]
     normal = np.array([np.cos(angles[k]), np.sin(angles[k])])
     foot = (last_safe[k] + share * (first_failed[k] - last_safe[k])) * normal
@@ -110,13 +112,20 @@ draw_classes(ax, np.array([plus, minus]), np.array([True, False]), size=60)
 arrow(ax, minus, plus)
 arrow(ax, -1.9 * along, -1.9 * along + 0.55 * across)
 ax.plot(*np.array([minus, foot]).T, color=PALETTE[0], linewidth=3, solid_capstyle="butt")
-ax.plot(*(foot + 0.18 * np.array([-across, -across - along, -along])).T, color=INK, linewidth=0.7)
+ax.plot(
+    *(foot + 0.18 * np.array([-across, -across - along, -along])).T,
+    color=INK,
+    linewidth=0.7,
+)
 ax.text(*plus + [-0.3, -0.25], "$x_+$")
 ax.text(*minus + [0.1, 0.12], "$x_-$")
 ax.text(*-1.9 * along + [-0.45, -0.3], "$w$")
 ax.text(0.0, 0.33, "$x_+ - x_-$", ha="center", rotation=10)
 ax.text(
-    *minus + 0.55 * across + [0.12, -0.08], r"$2\,/\,\Vert w \Vert$", rotation=-30, rotation_mode="anchor"
+    *minus + 0.55 * across + [0.12, -0.08],
+    r"$2\,/\,\Vert w \Vert$",
+    rotation=-30,
+    rotation_mode="anchor",
 )
 show(
     fig,
@@ -187,13 +196,18 @@ w = (alpha * y) @ x
 
 hard = SVC(kernel="linear", C=1e9, tol=1e-9).fit(x, y)
 assert np.allclose([*w, b], [*hard.coef_[0], *hard.intercept_], atol=1e-4)
-assert np.isclose(w @ w / 2, alpha.sum() - w @ w / 2, rtol=1e-4)  # the primal and the dual optimum are equal
+# the primal and the dual optimum are equal
+assert np.isclose(w @ w / 2, alpha.sum() - w @ w / 2, rtol=1e-4)
 
 # %% tags=["remove-input"]
 table(
     ["Solver", "$w_1$", "$w_2$", "$b$", "Support vectors"],
     [
-        ["Our quadratic program", *(f"{value:.4f}" for value in (*w, b)), np.count_nonzero(alpha)],
+        [
+            "Our quadratic program",
+            *(f"{value:.4f}" for value in (*w, b)),
+            np.count_nonzero(alpha),
+        ],
         [
             "scikit-learn",
             *(f"{value:.4f}" for value in (*hard.coef_[0], *hard.intercept_)),
@@ -209,7 +223,9 @@ draw_decision(ax, lambda points: points @ w + b)
 draw_classes(ax, x, y > 0)
 ring(ax, x[alpha > 0])
 for point, label in zip(x[alpha > 0], y[alpha > 0], strict=True):
-    ax.plot(*np.array([point, point - label * w / (w @ w)]).T, color=PALETTE[0], linewidth=2)
+    ax.plot(
+        *np.array([point, point - label * w / (w @ w)]).T, color=PALETTE[0], linewidth=2
+    )
 ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 show(
     fig,
@@ -233,8 +249,13 @@ draw_decision(ax, alone.decision_function)
 ax.plot(*x[alpha == 0].T, ".", color=GREY, markersize=3, label="α = 0, left out")
 draw_classes(ax, x[alpha > 0], y[alpha > 0] > 0, size=40)
 for point, label, price in zip(x[alpha > 0], y[alpha > 0], alpha[alpha > 0], strict=True):
-    side, backing = "right" if label > 0 else "left", {"facecolor": "white", "edgecolor": "none", "pad": 1}
-    ax.text(*point - [0.15 * label, 0], f"α = {price:.2f}", ha=side, va="center", bbox=backing)
+    side, backing = (
+        "right" if label > 0 else "left",
+        {"facecolor": "white", "edgecolor": "none", "pad": 1},
+    )
+    ax.text(
+        *point - [0.15 * label, 0], f"α = {price:.2f}", ha=side, va="center", bbox=backing
+    )
 ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 show(
     fig,
@@ -371,12 +392,21 @@ level = -(w1 * corners[0] + w2 * corners[1] + offset) / w3
 fig, ax = figure(three_d=True, height=4.0)
 ax.plot_surface(*corners, level, color=GREY, alpha=0.3, shade=False)
 draw_classes(ax, lift(pegs), fit > 0)
-ax.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="radius", xticks=[-2, 0, 2], yticks=[-2, 0, 2])
+ax.set(
+    xlabel="$x_1$", ylabel="$x_2$", zlabel="radius", xticks=[-2, 0, 2], yticks=[-2, 0, 2]
+)
 ax.view_init(7, -55)
 ax.legend(loc="upper center", ncols=2, bbox_to_anchor=(0.5, 0.9))
 turnable = go.Figure(
     [
-        go.Scatter3d(x=p[:, 0], y=p[:, 1], z=p[:, 2], mode="markers", name=name, marker={"size": 4, **look})
+        go.Scatter3d(
+            x=p[:, 0],
+            y=p[:, 1],
+            z=p[:, 2],
+            mode="markers",
+            name=name,
+            marker={"size": 4, **look},
+        )
         for p, name, look in [
             (lift(pegs[fit > 0]), "safe", {"color": SAFE}),
             (lift(pegs[fit < 0]), "failed", {"color": FAILED, "symbol": "diamond"}),
@@ -385,7 +415,12 @@ turnable = go.Figure(
     layout={"scene": {"xaxis_title": "x₁", "yaxis_title": "x₂", "zaxis_title": "radius"}},
 )
 turnable.add_surface(
-    x=corners[0], y=corners[1], z=level, colorscale=[GREY, GREY], opacity=0.4, showscale=False
+    x=corners[0],
+    y=corners[1],
+    z=level,
+    colorscale=[GREY, GREY],
+    opacity=0.4,
+    showscale=False,
 )
 turnable.update_layout(scene_camera_eye={"x": 1.3, "y": -1.6, "z": 0.25})
 show(
@@ -401,7 +436,9 @@ ax.set(**SQUARE)
 draw_decision(ax, lambda points: plane.decision_function(lift(points)), margin=False)
 draw_classes(ax, pegs, fit > 0)
 turn = np.linspace(0, 2 * np.pi, 200)
-ax.plot(1.25 * np.cos(turn), 1.25 * np.sin(turn), ":", color=PALETTE[0], label="true border")
+ax.plot(
+    1.25 * np.cos(turn), 1.25 * np.sin(turn), ":", color=PALETTE[0], label="true border"
+)
 ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 show(
     fig,
@@ -431,8 +468,12 @@ works = np.where((row > -0.8) & (row < 1.3), 1, -1)
 lifted = np.column_stack([np.ones(len(row)), np.sqrt(2) * row, row**2])
 
 by_lift = SVC(kernel="linear", C=1e6, tol=1e-9).fit(lifted, works)
-by_kernel = SVC(kernel="poly", degree=2, gamma=1, coef0=1, C=1e6, tol=1e-9).fit(row[:, None], works)
-assert np.allclose(by_lift.decision_function(lifted), by_kernel.decision_function(row[:, None]), atol=1e-4)
+by_kernel = SVC(kernel="poly", degree=2, gamma=1, coef0=1, C=1e6, tol=1e-9).fit(
+    row[:, None], works
+)
+assert np.allclose(
+    by_lift.decision_function(lifted), by_kernel.decision_function(row[:, None]), atol=1e-4
+)
 
 # %% tags=["hide-input"]
 fig, (before, after) = figure(1, 2, height=2.8)
@@ -441,8 +482,18 @@ before.axhline(0, color=GREY, linewidth=0.8)
 before.plot(span, by_kernel.decision_function(span[:, None]), color=INK)
 draw_classes(before, np.column_stack([row, 0 * row]), works > 0, size=30)
 before.set(xlabel="$x$", ylabel="decision $f$", title="with the kernel")
-after.set(xlabel=r"$\sqrt{2}\,x$", ylabel="$x^2$", xlim=(-3, 3), ylim=(-0.4, 4.2), title="with the lift")
-draw_decision(after, lambda points: by_lift.decision_function(np.insert(points, 0, 1, axis=1)), margin=False)
+after.set(
+    xlabel=r"$\sqrt{2}\,x$",
+    ylabel="$x^2$",
+    xlim=(-3, 3),
+    ylim=(-0.4, 4.2),
+    title="with the lift",
+)
+draw_decision(
+    after,
+    lambda points: by_lift.decision_function(np.insert(points, 0, 1, axis=1)),
+    margin=False,
+)
 after.plot(np.sqrt(2) * span, span**2, color=GREY, linewidth=0.8)
 draw_classes(after, lifted[:, 1:], works > 0, size=30)
 after.legend(loc="upper center")

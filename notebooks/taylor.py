@@ -84,7 +84,9 @@ def taylor(model, x0, h):
 
     def surrogate(x, order=2):
         dx = x - x0
-        bend = np.tensordot(dx[:, :, None] * dx[:, None, :], hessian) / 2 if order == 2 else 0
+        bend = (
+            np.tensordot(dx[:, :, None] * dx[:, None, :], hessian) / 2 if order == 2 else 0
+        )
         return y0 + dx @ gradient + bend
 
     return surrogate
@@ -131,7 +133,9 @@ assert np.allclose(taylor(quadratic, x0, 0.1)(anywhere), quadratic(anywhere))
 
 # %%
 def clearance(x2):
-    return webcutter.indices(np.column_stack(np.broadcast_arrays(x0[0], x2, x0[2]))).clearance
+    return webcutter.indices(
+        np.column_stack(np.broadcast_arrays(x0[0], x2, x0[2]))
+    ).clearance
 
 
 steps = 0.032 / 2.0 ** np.arange(23)
@@ -144,13 +148,16 @@ for name, difference, exact in [
 ]:
     richardson = (4 * difference[1:] - difference[:-1]) / 3
     errors[name] = np.abs(np.array([difference[:-1], richardson]) / exact - 1)
-    assert np.allclose(errors[name][:, 0] / errors[name][:, 1], [4, 16], rtol=0.05)  # orders h² and h⁴
+    # orders h² and h⁴
+    assert np.allclose(errors[name][:, 0] / errors[name][:, 1], [4, 16], rtol=0.05)
 
 # %% tags=["hide-input"]
 fig, axes = figure(1, 2, height=3, sharey=True)
 for ax, (name, (central, extrapolated)) in zip(axes, errors.items(), strict=True):
     ax.loglog(steps[:-1] / mm, central.clip(1e-16), "o-", ms=3, label="central difference")
-    ax.loglog(steps[:-1] / mm, extrapolated.clip(1e-16), "s--", ms=3, label="with Richardson")
+    ax.loglog(
+        steps[:-1] / mm, extrapolated.clip(1e-16), "s--", ms=3, label="with Richardson"
+    )
     ax.set(title=name, xlabel="step $h$ (mm)", ylim=(1e-15, 10))
 axes[0].set(ylabel="relative error")
 axes[0].legend()
@@ -178,7 +185,9 @@ simulation = multibody.Simulation(cutter.mechanism, {"stress": rocker})
 
 
 def simulate(x):
-    return simulation.run(machine.times, machine.parameters(x1=x[:, 0], x2=x[:, 1], x3=x[:, 2]), history=True)
+    return simulation.run(
+        machine.times, machine.parameters(x1=x[:, 0], x2=x[:, 1], x3=x[:, 2]), history=True
+    )
 
 
 def history(x):
@@ -186,7 +195,8 @@ def history(x):
 
 
 nominal = history(x0[None])[0]
-after_cut = np.argmin(np.diff(nominal)) + 1  # the time step just after the stress drops most
+# the time step just after the stress drops most
+after_cut = np.argmin(np.diff(nominal)) + 1
 
 shift = np.linspace(-4, 4, 321)  # mm
 line = x0 + np.outer(shift, [0, mm, 0])  # only the coupler changes
@@ -196,15 +206,32 @@ predicted_history = taylor(history, x0, 0.5 * mm)
 # %% tags=["hide-input"]
 fig, (left, right) = figure(1, 2, height=3.1, sharey=True)
 near = slice(after_cut - 15, after_cut + 6)
-left.plot(machine.times[near], nominal[near] / 1e6, "o-", ms=4, color=INK, lw=1, label="nominal")
+left.plot(
+    machine.times[near], nominal[near] / 1e6, "o-", ms=4, color=INK, lw=1, label="nominal"
+)
 longer = history(x0[None] + [0, 2 * mm, 0])[0]
-left.plot(machine.times[near], longer[near] / 1e6, "s--", ms=3, color=PALETTE[2], lw=1, label="$x_2$ + 2 mm")
+left.plot(
+    machine.times[near],
+    longer[near] / 1e6,
+    "s--",
+    ms=3,
+    color=PALETTE[2],
+    lw=1,
+    label="$x_2$ + 2 mm",
+)
 left.axvline(machine.times[after_cut], color=GREY, lw=0.8, zorder=0)
 left.set(xlabel=r"time $\tau$ (s)", ylabel="stress in the rocker (MPa)", ylim=(-20, 170))
 at_step = along_line.history["stress"][:, after_cut]
 right.plot(shift, at_step / 1e6, color=INK, label="simulation")
-right.plot(shift, predicted_history(line)[:, after_cut] / 1e6, "--", label="series, $h$ = 0.5 mm")
-right.plot(shift, taylor(history, x0, 2 * mm)(line)[:, after_cut] / 1e6, ":", label="series, $h$ = 2 mm")
+right.plot(
+    shift, predicted_history(line)[:, after_cut] / 1e6, "--", label="series, $h$ = 0.5 mm"
+)
+right.plot(
+    shift,
+    taylor(history, x0, 2 * mm)(line)[:, after_cut] / 1e6,
+    ":",
+    label="series, $h$ = 2 mm",
+)
 right.set(xlabel="change of $x_2$ (mm)")
 for ax in (left, right):
     ax.legend(loc="upper left")
@@ -247,10 +274,18 @@ ax.axhline((limit - base) / 1e3, color=FAILED, lw=1)
 ax.text(-4, (limit - base) / 1e3 + 0.3, "limit", color=FAILED)
 ax.plot(shift, (located - base) / 1e3, color=INK, label="cut located exactly")
 ax.plot(
-    shift[::20], (predicted_largest(line[::20])[:, 2] - base) / 1e3, "o", ms=5, label="its quadratic series"
+    shift[::20],
+    (predicted_largest(line[::20])[:, 2] - base) / 1e3,
+    "o",
+    ms=5,
+    label="its quadratic series",
 )
 ax.plot(shift, (on_grid - base) / 1e3, color=PALETTE[1], lw=1.2, label="time steps only")
-ax.set(xlabel="change of $x_2$ (mm)", ylabel="largest stress, less nominal (kPa)", ylim=(-12, 7))
+ax.set(
+    xlabel="change of $x_2$ (mm)",
+    ylabel="largest stress, less nominal (kPa)",
+    ylim=(-12, 7),
+)
 ax.legend(loc="lower right")
 show(
     fig,
@@ -268,13 +303,20 @@ show(
 # %%
 box = x0 + mm * np.array([5, 10, 10]) * rng.uniform(-1, 1, (500 if quick else 2000, 3))
 truth = largest(box)
-worst = {order: np.abs(predicted_largest(box, order) - truth).max(axis=0) for order in (1, 2)}
+worst = {
+    order: np.abs(predicted_largest(box, order) - truth).max(axis=0) for order in (1, 2)
+}
 spread = np.ptp(truth, axis=0)
 assert worst[2][2] < 0.02 * spread[2]
 
 # %% tags=["hide-input"]
 table(
-    ["Beam", "Range of its stress (Pa)", "Linear: worst error (Pa)", "Quadratic: worst error (Pa)"],
+    [
+        "Beam",
+        "Range of its stress (Pa)",
+        "Linear: worst error (Pa)",
+        "Quadratic: worst error (Pa)",
+    ],
     [
         [beam.name, *map(round, values)]
         for beam, *values in zip(cutter.beams, spread, worst[1], worst[2], strict=True)
@@ -307,7 +349,10 @@ assert np.sum(verdicts["quadratic series of the largest stress"] != failed) <= 3
 # %% tags=["hide-input"]
 table(
     ["Judge", "Failures", "Missed", "False alarms"],
-    [[name, v.sum(), (failed & ~v).sum(), (v & ~failed).sum()] for name, v in verdicts.items()],
+    [
+        [name, v.sum(), (failed & ~v).sum(), (v & ~failed).sum()]
+        for name, v in verdicts.items()
+    ],
     label="taylor-verdicts",
     caption=f"Five verdicts on the same {len(x):,} geometries.",
 )
@@ -370,7 +415,9 @@ say(
 value, gradient, _ = derivatives(largest, x0, 0.5 * mm)
 scatter = np.linalg.norm(gradient[:, 2] * [law.std for law in cheap.laws])
 assert np.isclose((limit - value[2]) / scatter, fosm(cheap).beta, rtol=1e-3)
-print(f"scatter {scatter:.0f} Pa, β = {fosm(cheap).beta:.2f} by FOSM and {estimate.beta:.2f} by sampling")
+print(
+    f"scatter {scatter:.0f} Pa, β = {fosm(cheap).beta:.2f} by FOSM and {estimate.beta:.2f} by sampling"
+)
 
 # %% [markdown]
 # ### Exercise 3

@@ -49,7 +49,12 @@ def exact_beta(x):
 
 
 def measured_beta(x):
-    return np.array([monte_carlo(pin.with_tolerances({"d": t}), 300, rng=rng).beta for t in tolerance_of(x)])
+    return np.array(
+        [
+            monte_carlo(pin.with_tolerances({"d": t}), 300, rng=rng).beta
+            for t in tolerance_of(x)
+        ]
+    )
 
 
 x = np.linspace(0, 1, 25)[:, None]
@@ -76,7 +81,13 @@ r = np.linspace(-2, 2, 401)
 fig, ax = figure(height=3.0)
 ax.plot(r, r**2, color=GREY, linestyle=":", label="quadratic")
 ax.plot(r, abs(r), color=PURPLE, linestyle="--", label="absolute")
-ax.plot(r, np.where(abs(r) < 1, r**2 / 2, abs(r) - 0.5), color=ORANGE, linestyle="-.", label="Huber")
+ax.plot(
+    r,
+    np.where(abs(r) < 1, r**2 / 2, abs(r) - 0.5),
+    color=ORANGE,
+    linestyle="-.",
+    label="Huber",
+)
 ax.plot(r, np.maximum(0, abs(r) - 0.7), color=GREEN, label="ε-insensitive, ε = 0.7")
 ax.set(xlabel="residual $r$", ylabel="loss", ylim=(-0.08, 2.3))
 ax.legend(loc="upper center")
@@ -117,10 +128,31 @@ LABELS = {"xlabel": "tolerance $t$ (mm)", "ylabel": "reliability index β"}
 def draw_tube(ax, model):
     middle, held = model.predict(fine), np.isin(np.arange(len(x)), model.support_)
     t = tolerance_of(fine)
-    ax.fill_between(t, middle - model.epsilon, middle + model.epsilon, color=ORANGE, alpha=0.2, linewidth=0)
+    ax.fill_between(
+        t,
+        middle - model.epsilon,
+        middle + model.epsilon,
+        color=ORANGE,
+        alpha=0.2,
+        linewidth=0,
+    )
     ax.plot(t, middle, color=ORANGE)
-    ax.plot(tolerance_of(x)[~held], y[~held], "o", color=GREEN, markersize=4, label="inside the tube")
-    ax.plot(tolerance_of(x)[held], y[held], "s", color=PURPLE, markersize=4, label="support vector")
+    ax.plot(
+        tolerance_of(x)[~held],
+        y[~held],
+        "o",
+        color=GREEN,
+        markersize=4,
+        label="inside the tube",
+    )
+    ax.plot(
+        tolerance_of(x)[held],
+        y[held],
+        "s",
+        color=PURPLE,
+        markersize=4,
+        label="support vector",
+    )
     ax.set(**LABELS)
 
 
@@ -162,7 +194,8 @@ show(
 # %%
 C, gamma, epsilon = 10.0, 2.0, 0.1
 gram = rbf_kernel(x, gamma=gamma)
-difference = np.hstack([np.eye(len(x)), -np.eye(len(x))])  # c = difference @ (alpha, alpha*)
+# c = difference @ (alpha, alpha*)
+difference = np.hstack([np.eye(len(x)), -np.eye(len(x))])
 H, gain = difference.T @ gram @ difference, y @ difference - epsilon
 
 multipliers = minimize(
@@ -193,7 +226,14 @@ say(
 # %% tags=["hide-input"]
 fig, ax = figure(height=3.0)
 draw_tube(ax, theirs)
-ax.plot(tolerance_of(fine), exact_beta(fine), color=INK, linestyle="--", linewidth=1, label="exact")
+ax.plot(
+    tolerance_of(fine),
+    exact_beta(fine),
+    color=INK,
+    linestyle="--",
+    linewidth=1,
+    label="exact",
+)
 ax.legend()
 show(
     fig,
@@ -246,7 +286,8 @@ folds = KFold(5, shuffle=True, random_state=seed)
 models = [SVR(C=10, gamma=gamma, epsilon=0.02).fit(x, y) for gamma in gammas]
 
 held_out = [
-    np.sqrt(-cross_val_score(m, x, y, cv=folds, scoring="neg_mean_squared_error").mean()) for m in models
+    np.sqrt(-cross_val_score(m, x, y, cv=folds, scoring="neg_mean_squared_error").mean())
+    for m in models
 ]
 training = [rms(model.predict(x) - y) for model in models]
 true_error = [rms(model.predict(fine) - exact_beta(fine)) for model in models]
@@ -299,7 +340,9 @@ say(
 
 # %% tags=["solution"]
 wide = SVR(C=10, gamma=2, epsilon=np.ptp(y)).fit(x, y)
-print(f"{len(wide.support_)} support vectors; the fit varies by {np.ptp(wide.predict(fine)):.1f}")
+print(
+    f"{len(wide.support_)} support vectors; the fit varies by {np.ptp(wide.predict(fine)):.1f}"
+)
 
 # %% [markdown]
 # ### Exercise 2
@@ -317,7 +360,9 @@ for blunder in (5, 50):
     tube_line = SVR(kernel="linear", C=100, epsilon=0.15).fit(x, spoilt)
     tube_shift = abs(tube_line.predict(x) - lines[0].predict(x)).max()
     squares_shift = abs(np.polyval(np.polyfit(x[:, 0], spoilt - y, 1), x[:, 0])).max()
-    print(f"adding {blunder}: the tube moves by {tube_shift:.3f}, least squares by {squares_shift:.3f}")
+    print(
+        f"adding {blunder}: the tube moves by {tube_shift:.3f}, least squares by {squares_shift:.3f}"
+    )
 
 # %% [markdown]
 # ### Exercise 3 (homework)

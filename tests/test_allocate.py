@@ -296,6 +296,7 @@ def test_the_web_cutter(max_calls):
         ({"cost": lambda a, b: math.inf if a > 0.9 else 1}, ValueError, "cost must be finite.*'a': 0.9"),
         ({"cost": lambda a, b: [a, b]}, TypeError, "cost must be a number"),
         ({"max_calls": 0}, ValueError, "max_calls"),
+        ({"max_calls": 3}, ValueError, "max_calls must be . or more"),
     ],
 )
 def test_bad_input_is_named_before_any_call(options, error, message):

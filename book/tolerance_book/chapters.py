@@ -24,6 +24,7 @@ def listed(toc: Path) -> list[str]:
 def running_order(notebooks: dict[str, Any]) -> list[str]:
     """The front page computes the thesis's study. Its other readers go last, when it is in the cache."""
     front, *rest = notebooks
+    rest.reverse()  # the late chapters are the long ones, and a long one at the end leaves a core idle
 
     def waits(name: str) -> bool:
         return any(re.search(r"\b(Study|ledger_rows)\(", c.source) for c in code_cells(notebooks[name]))

@@ -16,7 +16,7 @@ class Comparison(NamedTuple):
 
 
 def best_time(work, repeats=3):
-    """The shortest wall time of `work()`, in seconds. Short work repeats for a second, to outlast a hiccup."""
+    """The shortest wall time of `work()`, in seconds. Short work repeats for a whole second."""
     times = []
     while len(times) < repeats or sum(times) < 1:
         start = time.perf_counter()

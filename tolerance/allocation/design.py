@@ -166,6 +166,8 @@ def _on_surrogates(search: Search, max_calls: int, report: Callable[[int], objec
     box = search.low.tolist(), search.high.tolist()
     earlier = problem.earlier_calls(f"allocate {search.cost.names} {box} {settings} {rng.integers(2**62)}")
     known = None if earlier is None else Calls(earlier[0], earlier[1].margins)
+    if known is None and max_calls < (fewest := search.d + 2):
+        raise ValueError(f"max_calls must be {fewest} or more, to see a slope in each of the variables")
     calls, undefined, moved = 0, 0, math.inf
     for turn in range(TURNS):
         # Calls far from the optimum are worth little, so most wait until the tolerances have nearly settled.

@@ -8,6 +8,10 @@ from typing import Any
 
 from tolerance._display import require
 
+# Importing SciPy and drawing make millions of objects, and looking for cycles among them is a tenth of a run.
+FEWER_COLLECTIONS = "__import__('gc').set_threshold(100_000)"
+_KERNEL_OPTIONS = ["--log-level=CRITICAL", f"--IPKernelApp.exec_lines={FEWER_COLLECTIONS}"]
+
 
 def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
     """The executed copy of `notebook`, a node from `jupytext.read`; a failing cell raises."""
@@ -21,7 +25,7 @@ def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
         """A stray `python3` kernelspec would run another interpreter, so none is read."""
 
         def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-            return KernelSpec(**kernelspec.get_kernel_dict(["--log-level=CRITICAL"]))
+            return KernelSpec(**kernelspec.get_kernel_dict(_KERNEL_OPTIONS))
 
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
@@ -48,4 +52,5 @@ def execute(notebook: Any, parameters: Mapping[str, Any], *, cwd: Path) -> Any:
             progress_bar=False,
             request_save_on_cell_execute=False,
             kernel_manager_class=Manager,
+            shutdown_kernel="immediate",
         )

@@ -204,9 +204,7 @@ def _walk(errors: Callable[[float], int], grid: list[float]) -> float:
 def _bisect(errors: Callable[[float], int], grid: list[float]) -> float:
     """The first value that is as good as the middle one."""
     middle = len(grid) // 2
-    return grid[
-        bisect_left(grid, True, hi=middle, key=lambda gamma: errors(gamma) <= errors(grid[middle]))
-    ]
+    return grid[bisect_left(grid, True, hi=middle, key=lambda gamma: errors(gamma) <= errors(grid[middle]))]
 
 
 def positive_grid(values: ArrayLike, name: str) -> Array:
