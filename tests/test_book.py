@@ -81,3 +81,9 @@ def test_what_papermill_only_warns_of_is_an_error(tmp_path):
         execute(notebook(PARAMETERS), {"quik": True}, cwd=tmp_path)
     with pytest.raises(ValueError, match="tagged 'parameters'"):
         execute(notebook("# %%\nquick = False\n"), {"quick": True}, cwd=tmp_path)
+
+
+def test_the_readme_example_runs(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
+    exec(example, {})
+    assert "Cheapest tolerances" in capsys.readouterr().out
