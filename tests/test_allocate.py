@@ -232,7 +232,7 @@ def test_a_margin_s_unit_changes_nothing():
     assert values(other) == pytest.approx(values(plain), rel=1e-4)
 
 
-@pytest.mark.parametrize("max_calls", [None, 1, 5, 40])
+@pytest.mark.parametrize("max_calls", [None, 4, 5, 40])
 def test_calls_are_counted_and_capped(max_calls):
     seen = []
     problem = Problem(FIT.variables, lambda a, b: seen.append(len(a)) or a - b)

@@ -204,7 +204,7 @@ def fit_labels(z: np.ndarray, safe: np.ndarray) -> Model:
     """A support vector classifier with an all but hard margin.
 
     With the bias taken into the kernel, the dual is a least-squares problem in α ≥ 0. That is solved
-    exactly, where libsvm's iterations stall on the close pairs that active learning makes.
+    exactly, on the kernel matrix that also gives the classifier its doubt.
     """
     n, d = z.shape[:2]
     kernel = Kernel(np.eye(d) / (4 * d**0.5), np.zeros(d), 0.3, 3.0, 1e-10)
