@@ -59,8 +59,8 @@ table(
 
 # %% [markdown]
 # The question and the method are those of [@arenbeck2007]. The thesis never prints its machine, so ours is
-# [a reconstruction](mechanism.ipynb), and the tolerances need not agree. The thesis's method lands near its
-# target, but above or below it [depending on the seed](optimum.ipynb). The last chapter's
+# [a reconstruction](mechanism.ipynb), and the tolerances need not agree. The thesis's method can land well
+# above or below its target, [depending on the seed](optimum.ipynb). The last chapter's
 # [`allocate`](allocation.ipynb) checks its own answer, and goes on until it holds.
 #
 # ## The way to the answer
