@@ -89,7 +89,7 @@ def run_all(notebooks: dict[str, Any], parameters: dict[str, Any]) -> dict[str, 
         except Exception as error:
             print(f"notebooks/{name}.py failed: {error}", file=sys.stderr)
             return None
-        print(f"{name:<20}{seconds:6.1f} s", flush=True)
+        print(f"{name:<20}{seconds:6.1f} s\n", end="", flush=True)  # one write, as two threads print
         return seconds
 
     order = chapters.running_order(notebooks)

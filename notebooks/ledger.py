@@ -57,20 +57,11 @@ def section(*prefixes):
     """A table of the rows whose names begin so, and their notes."""
     chosen = [row for row in rows if row.id.startswith(prefixes) and row not in shown]
     shown.extend(chosen)
-    # Spaces in place of the dots and underscores of an id let a narrow screen break it.
-    names = [
-        row.id.removeprefix("osorio.")
-        .removeprefix("arnst.")
-        .replace(".", ": ")
-        .replace("_", " ")
-        for row in chosen
-    ]
-    pairs = list(zip(names, chosen, strict=True))
     table(
         ["Row", "Printed", "Ours"],
-        [(f"{n} (*{r.kind}*)", *format_values(r)) for n, r in pairs],
+        [(f"`{row.id}` (*{row.kind}*)", *format_values(row)) for row in chosen],
     )
-    if notes := [f"- **{name}.** {row.note}" for name, row in pairs if row.note]:
+    if notes := [f"- `{row.id}`: {row.note}" for row in chosen if row.note]:
         say("\n".join(notes))
 
 

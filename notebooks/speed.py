@@ -80,7 +80,7 @@ say(budgets.provenance)
 # %% [markdown]
 # ## Ten times the size
 #
-# Ten times the work should take no more than ten times as long, and memory should grow only with what is
+# Ten times the work should take about ten times as long, and memory should grow only with what is
 # returned. Each job ran in a process of its own, whose memory includes Python and its libraries.
 
 # %% tags=["remove-input"]
@@ -105,7 +105,8 @@ turn, set_up = (
 )
 say(
     f"- A turn of a chain of 5 beams takes {duration(turn[0])}, and one of 50 beams {duration(turn[1])}. "
-    f"Setting them up takes {duration(set_up[0])} and {duration(set_up[1])}.\n"
+    f"Setting them up takes {duration(set_up[0])} and {duration(set_up[1])}. "
+    "The longer chain has twelve times as many closed loops, 24 against 2.\n"
     f"- 100,000 simulations of the cutter take {duration(one)} on one thread and {duration(two)} on two.\n"
     f"- The first simulation after installing takes {duration(first['cold'])}, to compile. "
     f"In a later process it takes {duration(first['cached'])}.\n"
