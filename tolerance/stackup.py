@@ -10,7 +10,7 @@ import numpy as np
 from tolerance._display import Printable, Table, axes
 from tolerance._values import Array, FrozenDict, finite
 from tolerance.problem import Problem
-from tolerance.problem.definition import Linear
+from tolerance.problem.definition import Linear, check_problem
 from tolerance.variables import Dimension
 
 __all__ = ["StackUp", "stack_up"]
@@ -103,8 +103,7 @@ def stack_up(problem: Problem, *, event: str | None = None, step: float = 0.01) 
     >>> result.mid, result.worst_case, result.rss
     (8.0, 7.0, 5.0)
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"stack_up takes a Problem, not {problem!r:.60}")
+    check_problem(problem, "stack_up")
     if not problem.has_margins:
         raise ValueError("a stack-up needs a quantity or a margin, and this problem gives only pass or fail")
     if not 0 < finite(step, "step") <= 1:

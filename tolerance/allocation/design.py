@@ -13,6 +13,7 @@ from tolerance._values import Array, FrozenDict, Seed, count, finite
 from tolerance.allocation.costs import Cost
 from tolerance.allocation.search import Search
 from tolerance.problem import Problem, Simulator
+from tolerance.problem.definition import check_problem
 from tolerance.problem.outcome import Outcome
 from tolerance.reliability.estimate import Estimate, refuse_all_undefined
 from tolerance.surrogates.active import Band, learn
@@ -120,8 +121,7 @@ def allocate(
     >>> round(result.tolerances["pin"], 2)
     0.14
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"allocate takes a Problem, not {problem!r:.60}")
+    check_problem(problem, "allocate")
     target, (low, high) = _target(beta, pf), _bounds(problem, bounds)
     if max_calls is not None:
         max_calls = count(max_calls, "max_calls")

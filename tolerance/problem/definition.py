@@ -225,6 +225,12 @@ def _model(function: Any, names: tuple[str, ...]) -> Callable[..., Any]:
     return function
 
 
+def check_problem(problem: object, method: str) -> None:
+    """Raise unless `method` was given a Problem."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"{method} takes a Problem, not {problem!r:.60}")
+
+
 def check_keywords(function: Callable[..., Any], names: tuple[str, ...], what: str) -> None:
     """Raise unless `function` can be called with exactly these keywords."""
     try:

@@ -5,6 +5,7 @@ import numpy as np
 from tolerance._display import progress_bar
 from tolerance._values import Array, Seed, count, finite
 from tolerance.problem import Problem
+from tolerance.problem.definition import check_problem
 from tolerance.reliability.estimate import refuse_all_undefined
 from tolerance.reliability.tally import MonteCarloEstimate, Tally
 
@@ -47,8 +48,7 @@ def monte_carlo(
     >>> round(monte_carlo(problem, 1_000_000, rng=0).pf, 2)
     0.16
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"monte_carlo takes a Problem, not {problem!r:.60}")
+    check_problem(problem, "monte_carlo")
     n = count(n, "n")
     wanted = 0 if failures is None else count(failures, "failures")
     if precision is not None and finite(precision, "precision") <= 0:

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from tolerance._display import progress_bar
 from tolerance._values import Array, Seed, count
 from tolerance.problem import Problem
+from tolerance.problem.definition import check_problem
 from tolerance.reliability.estimate import Binomial, Estimate, Uncertainty, refuse_all_undefined
 
 STEPS = 10  # states in a chain; each level keeps one sample in so many
@@ -78,8 +79,7 @@ def subset_simulation(
     >>> round(subset_simulation(problem, rng=0).beta, 1)
     5.0
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"subset_simulation takes a Problem, not {problem!r:.60}")
+    check_problem(problem, "subset_simulation")
     n, max_levels, rng = count(n, "n"), count(max_levels, "max_levels"), np.random.default_rng(rng)
     if n < 10 * STEPS:
         raise ValueError(f"n must be {10 * STEPS} or more, to leave ten chains in a level, not {n}")

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from tolerance._display import progress_bar
 from tolerance._values import Seed, count
 from tolerance.problem import Problem
+from tolerance.problem.definition import check_problem
 from tolerance.reliability.estimate import Estimate
 from tolerance.surrogates.acquisition import Z95
 from tolerance.surrogates.importance import Mixture, probability
@@ -58,8 +59,7 @@ def active_learning(
     >>> round(active_learning(problem, rng=0).beta, 2)
     5.0
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"active_learning takes a Problem, not {problem!r:.60}")
+    check_problem(problem, "active_learning")
     max_calls, batch = count(max_calls, "max_calls"), count(batch, "batch")
     rng = np.random.default_rng(rng)
     settings = (problem.names, problem.laws, problem.limits, problem.correlation, max_calls, batch)
