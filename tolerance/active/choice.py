@@ -9,12 +9,12 @@ from tolerance._values import Array
 from tolerance.active.acquisition import refine
 from tolerance.active.learner import SCEPTICISM, Learner, fewest_to_stop
 from tolerance.active.pool import Pool
-from tolerance.active.probes import behind_failures, inside_failures, probe_radius, typical_radius
+from tolerance.active.probes import behind_failures, inside_failures, on_summits, probe_radius, typical_radius
 
 GROWTH = 1 / 12  # of the calls in a round, so that the number of fits grows only as their logarithm
 PROBE_SHARE = 1 / 4  # of the calls so far, while the band is wide
 PROBE_ROUNDS = 4  # in which the rest are made once the band is narrow, so that a find redirects them
-PROBE_CYCLE = ("inside", "far", "behind", "far", "far", "far")  # the kinds of probe, which take turns
+PROBE_CYCLE = ("inside", "far", "behind", "far", "summit", "far")  # the kinds of probe, which take turns
 
 
 def choose(learner: Learner, pool: Pool, batch: int) -> Array:
@@ -69,10 +69,11 @@ def probe(learner: Learner, pool: Pool, n: int) -> Array:
     before, now = Counter(kinds[: learner.probes]), Counter(kinds[learner.probes :])
     learner.probes += n
     radius = typical_radius(pool.band.pf, learner.d)
-    turns = range(before["inside"], before["inside"] + now["inside"])
-    inside = inside_failures(pool, turns, learner.rng)
+    turns = {kind: range(before[kind], before[kind] + now[kind]) for kind in PROBE_CYCLE}
+    inside = inside_failures(pool, turns["inside"], learner.rng)
+    summits = on_summits(pool, turns["summit"], learner.coordinates(learner.data.x)[..., 1])
     behind = behind_failures(learner.mixture, radius, now["behind"] if pool.band.pf else 0, learner.rng)
-    x = learner.place(np.vstack([inside, behind]))
+    x = learner.place(np.vstack([inside, behind, summits]))
     far = learner.far_from(np.vstack([learner.data.x, x]), probe_radius(pool.band.pf, learner.d), n - len(x))
     return np.vstack([x, far])
 

@@ -1,4 +1,4 @@
-"""The calls that distrust the surrogate: far from all earlier calls, and in or behind its failures."""
+"""The calls that distrust the surrogate: far from earlier calls, in or behind its failures, on its summits."""
 
 import math
 
@@ -13,6 +13,7 @@ from tolerance.reliability.mixture import Mixture
 UNSEEN = 0.01  # probes look for failure regions down to this share of pf
 RAREST = 1e-9  # the pf that they assume while none is known
 SLANT = 0.6  # at the radius SLANT β √d, about one point in 20 lies in a half-space at the distance β
+SUMMIT = 8  # candidates with the highest margins; a choice among them keeps two probes from coinciding
 
 
 def reach(pf: float) -> float:
@@ -43,6 +44,22 @@ def behind_failures(mixture: Mixture, radius: float, n: int, rng: np.random.Gene
     """Up to `n` points `u` straight behind clusters of failures, where the assembly may work again."""
     centres = np.unique(mixture.random_centres(n, rng), axis=0)
     return radius * centres / np.linalg.norm(centres, axis=1, keepdims=True)
+
+
+def on_summits(pool: Pool, turns: range, seen: Array) -> Array:
+    """For each turn a candidate `u` with one of the highest margins, of one event after another.
+
+    If a margin is the least of several, the others show only where they lie below it, and so best here.
+    """
+    events = [event for event in pool.events.values() if event.regression is not None]
+    if not events:
+        return pool.u[:0]
+    z, chosen = pool.z[..., 1], []
+    for turn in turns:
+        summit = np.argsort(events[turn % len(events)].margin(pool.z))[-SUMMIT:]
+        (farthest,) = spread_out(z[summit], np.vstack([seen, z[chosen]]), 1)
+        chosen.append(summit[farthest])
+    return pool.u[chosen]
 
 
 def scatter(d: int, radius: float, n: int, rng: np.random.Generator) -> Array:
