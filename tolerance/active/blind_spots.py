@@ -44,7 +44,7 @@ def _nearest_graze(learner: Learner) -> float:
     z = learner.coordinates(learner.place(learner.rng.standard_normal((SAMPLES, learner.d))))
     nearest = math.inf
     for name, event in learner.events.items():
-        if event.process is not None:
+        if event.process is not None and event.valley is None:  # a valley's thin region is measured
             low = max(np.quantile(event.margin(z), LOW), 0)
             grazing = data.margins[name] <= GRAZE * low
             nearest = distances[grazing].min(initial=nearest)

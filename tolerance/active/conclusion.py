@@ -58,7 +58,7 @@ def _integral(learner: Learner, mixture: Mixture) -> Integral:
     surrogate = learner.surrogate
 
     def draw() -> tuple[Array, Array]:
-        u, log_weights = mixture.sample(REPLICATE, learner.rng)
+        u, log_weights = learner.sample(mixture, REPLICATE)
         return learner.place(u), np.exp(log_weights)
 
     def predict(x: Array) -> Outcome:

@@ -1,5 +1,6 @@
 """The surrogate of one failure event: a regression of its margin, a classifier of its labels, or both."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,11 @@ from tolerance._values import Array
 from tolerance.active.classifier import Classifier, fit_classifier
 from tolerance.active.gaussian_process import GaussianProcess, Tuning, fit_process
 from tolerance.active.planes import Planes, exact_plane, fewest_calls, find_kinks, fit_plane, misfit
+from tolerance.active.valleys import Valley, fit_valley
 from tolerance.problem.outcome import ON_THE_LIMIT
 from tolerance.reliability.intervals import Z95
 
-PLATEAU = 3  # so many margins of exactly zero are no coincidence: the model clips them
+PLATEAU = 3  # so many equal margins are no coincidence: the model clips them, or has a code for failure
 INFINITE = 1e70  # a margin as large as this is a code for infinity; its fourth power would overflow
 SAME = 1e-9  # margins that differ by less than this share of their size are one value
 
@@ -39,6 +41,10 @@ class Event:
     def process(self) -> GaussianProcess | None:
         """The regression, if it is a guess and no exact fit."""
         return self.regression if isinstance(self.regression, GaussianProcess) else None
+
+    @property
+    def valley(self) -> Valley | None:
+        return self.regression if isinstance(self.regression, Valley) else None
 
     @property
     def planes(self) -> Planes | None:
@@ -87,14 +93,24 @@ def _where_defined(z: Array, defined: Array, slope: Array) -> Classifier:
 
 
 def has_value(g: Array) -> Array:
-    """Which margins say more than pass or fail: not NaN, an infinity, a constant, or a plateau at zero."""
+    """Which margins say more than pass or fail: not NaN, an infinity, a constant, a plateau or a code."""
     valued = np.abs(g) < INFINITE
     if np.count_nonzero(g == 0) >= PLATEAU:
         valued &= g != 0
+    if _has_failure_code(g[valued]):
+        valued &= g >= 0
     values = np.unique(g[valued])
     only_labels = len(values) <= 2 or not _varies(values)
     clipped_at_a_limit = np.count_nonzero(g == ON_THE_LIMIT) > 1
     return valued & (not only_labels and not clipped_at_a_limit)
+
+
+def _has_failure_code(g: Array) -> bool:
+    """Whether all failures give one value, such as −1, more often than rounding gives any other."""
+    values, counts = np.unique(g, return_counts=True)
+    if np.count_nonzero(values < 0) != 1:
+        return False
+    return bool(counts[0] >= PLATEAU and counts[0] > counts[1:].max(initial=0))
 
 
 def _varies(g: Array) -> bool:
@@ -109,22 +125,32 @@ def _is_a_root(z: Array, g: Array) -> bool:
 
 
 def _fit_regression(z: Array, g: Array, last: Event, tuning: Tuning) -> Regression:
-    """Planes if they are exact, and else a Gaussian process, about the planes if they show a kink."""
+    """Planes if they are exact, and else the likeliest Gaussian process."""
     if plane := exact_plane(z, g):
         return plane
     if last.planes is not None and last.planes.fits(z, g):
         return last.planes.with_ties(g)
-    process = last.process
-    if process is not None and tuning is Tuning.KEEP:
-        return fit_process(z, g, process.trend, process.theta, tuning)
+    if last.process is not None and last.valley is None and tuning is Tuning.KEEP:
+        return fit_process(z, g, last.process.trend, last.process.theta, tuning)
     trend = find_kinks(z, g)
     if trend is not None and trend.fits(z, g):
         return trend.with_ties(g)
-    fits = [fit_process(z, g, trend, _last_theta(process, trend), tuning)]
+    valley = fit_valley(z, g, last.valley, tuning) if last.valley else None
+    if valley is not None and tuning is not Tuning.RESTART:
+        return valley
+    fits = [valley, *_rival_processes(z, g, trend, Event() if last.valley else last, tuning)]
+    return min(filter(None, fits), key=lambda fit: fit.criterion)
+
+
+def _rival_processes(
+    z: Array, g: Array, trend: Planes | None, last: Event, tuning: Tuning
+) -> Iterator[GaussianProcess | None]:
+    """A process about the `trend`, one without it, and a new valley, for the likelihood to choose from."""
+    yield fit_process(z, g, trend, _last_theta(last.process, trend), tuning)
     if trend is not None and (last.planes is None or tuning is Tuning.RESTART):
-        # A sharp but smooth bend also passes for a kink, so the likelihood decides.
-        fits.append(fit_process(z, g, None, _last_theta(process, None), tuning))
-    return min(fits, key=lambda fit: fit.criterion)
+        # A sharp but smooth bend also passes for a kink.
+        yield fit_process(z, g, None, _last_theta(last.process, None), tuning)
+    yield fit_valley(z, g, None, Tuning.RESTART)
 
 
 def _last_theta(process: GaussianProcess | None, trend: Planes | None) -> Array | None:

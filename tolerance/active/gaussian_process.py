@@ -44,14 +44,18 @@ class GaussianProcess:
     def _trend(self, z: Array) -> Array | float:
         return 0.0 if self.trend is None else self.trend.value(z)
 
+    def _side(self, y: Array) -> Array | float:
+        """The sign with which y enters the margin."""
+        return 1.0
+
     def margin(self, z: Array) -> Array:
         y = self.posterior.mean(z).clip(-LARGEST_WARPED, LARGEST_WARPED)
-        return self._trend(z) + self.warp * np.sinh(y)
+        return self._trend(z) + self.warp * np.sinh(self._side(y) * y)
 
     def score(self, z: Array) -> Array:
         """By how many standard deviations the prediction lies above a margin of zero."""
         mean, std = self.posterior.mean_and_std(z)
-        return (mean + np.arcsinh(self._trend(z) / self.warp)) / std
+        return (self._side(mean) * mean + np.arcsinh(self._trend(z) / self.warp)) / std
 
     def covariance(self, z: Array) -> Array:
         return self.posterior.covariance(z)
@@ -59,9 +63,11 @@ class GaussianProcess:
     def dips(self) -> tuple[Array, Array]:
         """The calls `z` that lie far below their prediction from the others, and how far, in spreads of y."""
         z = self.posterior.z
+        y = self.posterior.mean(z)
         errors, std = self.posterior.left_out()
+        errors = self._side(y) * errors
         surprising = errors < -SURPRISE * std
-        return z[surprising], -errors[surprising] / self.posterior.mean(z).std()
+        return z[surprising], -errors[surprising] / y.std()
 
 
 def fit_process(

@@ -12,11 +12,11 @@ import numpy as np
 
 from tolerance._values import Array
 from tolerance.active.calls import Calls
+from tolerance.active.coordinates import Coordinates, is_discrete
 from tolerance.active.event import INFINITE, Event
 from tolerance.active.learner import Learner, fewest_to_trust
 from tolerance.problem import Problem
 from tolerance.reliability.mixture import LARGEST_U
-from tolerance.variables import Dimension
 
 MOST_LEADS = 3  # dips to follow, at d + 1 calls each; a kink would give a new one for ever
 SHALLOWEST = 0.03  # of the margins' spread; a shallower dip is a small error of a well-learnt limit state
@@ -76,7 +76,7 @@ def neighbours(problem: Problem, x: Array) -> Array:
     """The assemblies one step from `x` towards the middle, along each axis that has a slope."""
     (u,) = to_standard(problem, x[None])
     steps = np.diag(np.where(u > 0, -STEP, STEP))
-    return _moved(problem, x, u + steps[_continuous(problem)])
+    return _moved(problem, x, u + steps[Coordinates(problem).continuous])
 
 
 def nearest_failure(problem: Problem, calls: Calls, event: str) -> Array:
@@ -86,7 +86,7 @@ def nearest_failure(problem: Problem, calls: Calls, event: str) -> Array:
 
     where a is the slope, and g* the margin to aim at.
     """
-    u, g, free = to_standard(problem, calls.x), calls.margins[event], _continuous(problem)
+    u, g, free = to_standard(problem, calls.x), calls.margins[event], Coordinates(problem).continuous
     if not np.all(np.abs(g) < INFINITE):
         return calls.x[:0]
     slope = np.linalg.lstsq((u[1:] - u[0])[:, free], g[1:] - g[0])[0]
@@ -100,13 +100,5 @@ def nearest_failure(problem: Problem, calls: Calls, event: str) -> Array:
 
 def _moved(problem: Problem, x: Array, u: Array) -> Array:
     """The assemblies at the rows of `u`, with the discrete variables of `x`, which have no slope."""
-    return np.where(_discrete(problem), x, problem.from_standard(u.clip(-LARGEST_U, LARGEST_U)))
-
-
-def _discrete(problem: Problem) -> Array:
-    return np.array([not isinstance(law, Dimension) and law.discrete for law in problem.laws])
-
-
-def _continuous(problem: Problem) -> Array:
-    """Which coordinates of u belong to continuous variables; constants have no coordinate."""
-    return ~_discrete(problem)[[law.tolerance != 0 for law in problem.laws]]
+    discrete = [is_discrete(law) for law in problem.laws]
+    return np.where(discrete, x, problem.from_standard(u.clip(-LARGEST_U, LARGEST_U)))

@@ -1,6 +1,7 @@
 """The state of a run of active learning, and its steps: start, call, fit, assess."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from tolerance.active.event import Event, fit_event
 from tolerance.active.gaussian_process import Tuning
 from tolerance.active.pool import Pool, event_scores
 from tolerance.active.probes import scatter, spread_out
+from tolerance.active.squeeze import squeezed
 from tolerance.active.surrogate import Step, Surrogate
+from tolerance.active.valleys import Valley
 from tolerance.problem import Problem
 from tolerance.problem.evaluator import Evaluator
 from tolerance.problem.journal import Journal
@@ -175,9 +178,21 @@ class Learner:
         never_failed = np.all(self.data.margins[name] > 0)
         return few_calls * UNFAILED_INFLATION if guessed and never_failed else few_calls
 
+    def sample(self, mixture: Mixture, n: int) -> tuple[Array, Array]:
+        """`n` points `u` and the logs of their weights, with enough of them on the floor of each valley."""
+        u, log_weights = mixture.sample(n, self.rng)
+        for event in self.events.values():
+            if event.valley is not None:
+                height = partial(self.signed_height, event.valley)
+                u, log_weights = squeezed(height, u, log_weights, self.coordinates.continuous)
+        return u, log_weights
+
+    def signed_height(self, valley: Valley, u: Array) -> Array:
+        return valley.posterior.mean(self.coordinates(self.place(u)))
+
     def pool(self, n: int) -> Pool:
         """`n` candidates from the present density."""
-        u, log_weights = self.mixture.sample(n, self.rng)
+        u, log_weights = self.sample(self.mixture, n)
         x = self.place(u)
         z = self.coordinates(x)
         scores = {name: event_scores(event, z) / self.inflation(name) for name, event in self.events.items()}

@@ -37,6 +37,10 @@ RIPPLED_START = (1.0, -4.0, -14.0, 2.0), 2.5  # it carries ripples on the Matér
 STARTS = (SMOOTH_START, RIPPLED_START)
 
 
+def typical_length(d: int) -> float:
+    return LENGTH * math.sqrt(d / 2)
+
+
 class Likelihood:
     r"""Minus the log posterior of the hyperparameters θ, given margins `g` whose size is about 1.
 
@@ -58,7 +62,7 @@ class Likelihood:
         entries = np.triu_indices if self.d <= MOST_ROTATED else np.diag_indices
         self.rows, self.columns = entries(self.d)
         self.diagonal = self.rows == self.columns
-        stretch = STRETCH._replace(mean=-math.log(LENGTH * math.sqrt(self.d / 2)))
+        stretch = STRETCH._replace(mean=-math.log(typical_length(self.d)))
         least_warp = max(np.median(np.abs(g)), math.exp(WARP.low))  # below most margins it would make a step
         warp = WARP._replace(low=math.log(least_warp), high=math.log(NO_WARP * np.abs(g).max()))
         metric = [stretch if on_diagonal else SHEAR for on_diagonal in self.diagonal]

@@ -1,4 +1,4 @@
-"""The calls that distrust the surrogate: far from earlier calls, in or behind its failures, on its summits."""
+"""The calls that distrust the surrogate: far from all others, in or behind its failures, on its summits."""
 
 import math
 
@@ -54,7 +54,8 @@ def on_summits(pool: Pool, turns: range, seen: Array) -> Array:
     events = [event for event in pool.events.values() if event.regression is not None]
     if not events:
         return pool.u[:0]
-    z, chosen = pool.z[..., 1], []
+    z = pool.z[..., 1]
+    chosen: list[int] = []
     for turn in turns:
         summit = np.argsort(events[turn % len(events)].margin(pool.z))[-SUMMIT:]
         (farthest,) = spread_out(z[summit], np.vstack([seen, z[chosen]]), 1)
