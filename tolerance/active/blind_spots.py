@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
+from scipy.stats import median_abs_deviation
 
+from tolerance._values import Array
 from tolerance.active.leads import to_standard
 from tolerance.active.learner import Learner
 from tolerance.active.pool import Pool
@@ -15,6 +17,7 @@ FRAGILE = 10.0  # if that error lifts the band's top by this factor, the band re
 SAMPLES, LOW = 1000, 0.1  # random assemblies, and the quantile of their margins that counts as low
 GRAZE = 0.1  # of that low margin: a call so near zero has all but failed
 UNEXPLAINED = 100.0  # times the band's top; a curved or thin region may hold less than its half-space
+IDLE = 0.01  # of a margin's median deviation; a process is never quite flat in a variable that it ignores
 
 
 class BlindSpot(NamedTuple):
@@ -35,6 +38,24 @@ def find_blind_spots(learner: Learner, pool: Pool, high: float) -> list[BlindSpo
         sign = "a probable assembly failed or nearly failed, in a region too small to measure"
         found.append(BlindSpot(sign, half_space))
     return found
+
+
+def idle_variables(learner: Learner, pool: Pool) -> tuple[str, ...]:
+    """The variables that change no predicted margin. A failure mode that left no trace may depend on them."""
+    z = pool.z[:SAMPLES]
+    margins = [(event, event.margin(z)) for event in learner.events.values()]
+    idle = []
+    for axis, column in enumerate(learner.coordinates.random):
+        shuffled = z.copy()
+        shuffled[:, axis] = z[::-1, axis]
+        if all(_alike(g, event.margin(shuffled)) for event, g in margins):
+            idle.append(learner.problem.names[column])
+    return tuple(idle)
+
+
+def _alike(g: Array, other: Array) -> bool:
+    """Whether two sets of margins hardly differ, on a scale that a few huge ones do not set."""
+    return bool(np.mean(np.abs(other - g)) <= IDLE * median_abs_deviation(g))
 
 
 def _nearest_graze(learner: Learner) -> float:

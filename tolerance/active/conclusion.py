@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from tolerance._values import Array
-from tolerance.active.blind_spots import BlindSpot, find_blind_spots
+from tolerance.active.blind_spots import BlindSpot, find_blind_spots, idle_variables
 from tolerance.active.learner import TRUSTED_FACTOR, Learner, fewest_to_trust, is_learnt
 from tolerance.active.probes import UNSEEN
 from tolerance.active.surrogate import Step
@@ -51,6 +51,7 @@ def conclude(learner: Learner) -> Estimate:
         converged=not reason,
         surrogate=replace(learner.surrogate, history=history),
         reason=reason,
+        _idle=() if reason else idle_variables(learner, pool),
     )
 
 

@@ -54,6 +54,7 @@ class Estimate(Printable):
     converged: bool = True
     surrogate: Any = field(default=None, compare=False)
     reason: str = field(default="the budget ran out", kw_only=True)
+    _idle: tuple[str, ...] = field(default=(), kw_only=True)  # variables in which a surrogate is flat
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -108,6 +109,11 @@ class Estimate(Printable):
         ]
         if self.undefined:
             notes.append(f"{self.undefined:,} calls were undefined (NaN), and count as failed.")
+        if self._idle:
+            notes.append(
+                f"No effect seen: {', '.join(self._idle)}. If one should matter, the least of several "
+                "margins may hide it: return each failure mode as an event of its own."
+            )
         if not self.converged:
             notes.append(f"Not converged: {self.reason}.")
         return [Table(self.method, (), rows, notes)]
