@@ -52,12 +52,12 @@ def test_the_pool_moves_to_a_rare_failure():
     assert not learner.narrow  # no call has failed yet
 
 
-def test_the_first_probe_checks_a_predicted_failure_and_another_looks_behind():
+def test_the_first_probe_checks_a_predicted_failure_and_others_look_behind_it_and_at_the_summit():
     learner = started(lambda a, b: 3 - a)
     learner.fit()
-    inside, behind, *far = probe(learner, learner.assess(), 6)
+    inside, behind, summit, *far = probe(learner, learner.assess(), 6)
     assert inside[0] > 3 and behind[0] > 3 and np.linalg.norm(behind) > stats.norm.isf(0.01 * ndtr(-3))
-    assert len(far) == 4 and learner.probes == 6
+    assert -stats.norm.isf(0.01 * ndtr(-3)) - 0.2 < summit[0] < -3 and len(far) == 3 and learner.probes == 6
 
 
 def test_an_event_that_never_failed_is_trusted_less():

@@ -38,6 +38,14 @@ AWKWARD = {
         Problem(THREE, lambda a, b, c: {"valley": np.abs(a - 1) - 0.005, "tail": 3 - c}),
         either(between(0.995, 1.005), ndtr(-3)),
     ),
+    "a curved valley": (
+        Problem(THREE, lambda a, b, c: np.abs(a + 0.2 * b**2 - 1) - 0.005),
+        stats.norm.expect(lambda b: between(0.995 - 0.2 * b**2, 1.005 - 0.2 * b**2)),
+    ),
+    "a code for failure": (
+        Problem(THREE, lambda a, b, c: np.where(a + b + c > 5, -1, 9 - a - b - c)),
+        ndtr(-5 / np.sqrt(3)),
+    ),
     "a square root": (Problem(THREE, lambda a, b, c: np.sqrt(7 - a - b - c)), ndtr(-7 / np.sqrt(3))),
     "unlike scales in one margin": (
         Problem(TWO, lambda a, b: np.minimum(6 - a, 100 * (4.5 - b))),
@@ -64,6 +72,30 @@ def test_awkward_regions_are_found(problem, pf):
 )
 def test_thin_regions_that_are_no_planes_stay_inside_the_interval(margin, pf):
     assert holds(active_learning(Problem(TWO, margin), max_calls=80, rng=0), pf)
+
+
+@pytest.mark.filterwarnings("ignore:Active learning has not converged")
+@pytest.mark.parametrize("seed", range(4))
+def test_an_island_under_the_highest_margins_is_found(seed):
+    centre = np.random.default_rng(seed).uniform(0.4, 1, size=2)
+
+    def margin(a, b):
+        r = np.hypot(a - centre[0], b - centre[1])
+        return np.minimum(10 * (r - 0.1), 4.5 - r)
+
+    squared_radius = stats.ncx2(2, centre @ centre)
+    pf = squared_radius.cdf(0.1**2) + squared_radius.sf(4.5**2)
+    assert holds(active_learning(Problem(TWO, margin), max_calls=100, rng=seed), pf)
+
+
+def test_variables_that_a_hidden_mode_may_depend_on_are_named():
+    def printed(margin):
+        return str(active_learning(Problem(THREE, margin), rng=0))
+
+    assert "No effect seen: b, c." in printed(lambda a, b, c: np.minimum(3 - a, 1e9 * abs(b + c - 1) - 1e3))
+    assert "No effect seen: c." in printed(lambda a, b, c: 2.5 - b + 0.1 * a**2)
+    assert "No effect seen: b" not in printed(lambda a, b, c: 2.5 - b + 100 * a**4)
+    assert "No effect" not in printed(lambda a, b, c: {"one": 3 - a, "two": 9 - b - 0.1 * c})
 
 
 @pytest.mark.filterwarnings("ignore:Active learning has not converged")

@@ -68,13 +68,13 @@ def probe(learner: Learner, pool: Pool, n: int) -> Array:
     kinds = [PROBE_CYCLE[k % len(PROBE_CYCLE)] for k in range(learner.probes + n)]
     before, now = Counter(kinds[: learner.probes]), Counter(kinds[learner.probes :])
     learner.probes += n
-    radius = typical_radius(pool.band.pf, learner.d)
+    typical, farthest = typical_radius(pool.band.pf, learner.d), probe_radius(pool.band.pf, learner.d)
     turns = {kind: range(before[kind], before[kind] + now[kind]) for kind in PROBE_CYCLE}
     inside = inside_failures(pool, turns["inside"], learner.rng)
-    summits = on_summits(pool, turns["summit"], learner.coordinates(learner.data.x)[..., 1])
-    behind = behind_failures(learner.mixture, radius, now["behind"] if pool.band.pf else 0, learner.rng)
+    summits = on_summits(pool, farthest, turns["summit"], learner.coordinates(learner.data.x)[..., 1])
+    behind = behind_failures(learner.mixture, typical, now["behind"] if pool.band.pf else 0, learner.rng)
     x = learner.place(np.vstack([inside, behind, summits]))
-    far = learner.far_from(np.vstack([learner.data.x, x]), probe_radius(pool.band.pf, learner.d), n - len(x))
+    far = learner.far_from(np.vstack([learner.data.x, x]), farthest, n - len(x))
     return np.vstack([x, far])
 
 

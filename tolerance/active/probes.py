@@ -46,21 +46,22 @@ def behind_failures(mixture: Mixture, radius: float, n: int, rng: np.random.Gene
     return radius * centres / np.linalg.norm(centres, axis=1, keepdims=True)
 
 
-def on_summits(pool: Pool, turns: range, seen: Array) -> Array:
-    """For each turn a candidate `u` with one of the highest margins, of one event after another.
+def on_summits(pool: Pool, radius: float, turns: range, seen: Array) -> Array:
+    """For each turn a point `u` within `radius` with one of the highest margins, of one event after another.
 
     If a margin is the least of several, the others show only where they lie below it, and so best here.
     """
     events = [event for event in pool.events.values() if event.regression is not None]
     if not events:
         return pool.u[:0]
-    z = pool.z[..., 1]
+    within = np.linalg.norm(pool.u, axis=1) <= radius
+    u, z = pool.u[within], pool.z[within]
     chosen: list[int] = []
     for turn in turns:
-        summit = np.argsort(events[turn % len(events)].margin(pool.z))[-SUMMIT:]
-        (farthest,) = spread_out(z[summit], np.vstack([seen, z[chosen]]), 1)
+        summit = np.argsort(events[turn % len(events)].margin(z))[-SUMMIT:]
+        (farthest,) = spread_out(z[summit, :, 1], np.vstack([seen, z[chosen, :, 1]]), 1)
         chosen.append(summit[farthest])
-    return pool.u[chosen]
+    return u[chosen]
 
 
 def scatter(d: int, radius: float, n: int, rng: np.random.Generator) -> Array:
