@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.linalg import eigh
+from scipy.special import log_ndtr, softmax
 
 from tolerance._values import Array
+from tolerance.allocation.tangents import tangent_planes
 from tolerance.problem import Problem
 from tolerance.problem.outcome import Outcome
 from tolerance.reliability.estimate import Estimate
 from tolerance.reliability.importance import integrate
-from tolerance.reliability.mixture import LARGEST_U, Mixture
+from tolerance.reliability.mixture import LARGEST_U, sobol_normals
 
 Judge = Callable[[Array], Outcome]  # the model or a surrogate of it
 
@@ -24,6 +26,7 @@ STAGES = 3  # in which the scatter shrinks back
 SPLIT_COUNT = 24  # a smaller cluster is too small to show its longest axis
 WIDEST = 1.9  # a cluster's largest variance that one cloud of variance 1 can still cover
 ALL_AROUND = 0.5  # failures whose mean is nearer the origin surround it, in too many regions to halve
+MANY = 8  # variables, from which on the tangents of a margin are tried before clusters
 REPLICATES = 16
 
 
@@ -39,17 +42,40 @@ class Regions:
         """The standard normal alone."""
         return cls(np.ones(1), np.zeros((1, d)))
 
+    @classmethod
+    def around(cls, centres: Array, probabilities: Array) -> "Regions":
+        """A cloud for each region. A rare one keeps some share, as other tolerances may make it matter."""
+        shares = BY_PROBABILITY * probabilities / probabilities.sum() + (1 - BY_PROBABILITY) / len(centres)
+        return cls(np.r_[DEFENSIVE, (1 - DEFENSIVE) * shares], np.insert(centres, 0, 0, axis=0))
+
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Quasi-random points `u` and their importance weights; `n` is a power of two."""
         # Sobol points are most even along their first axes, so those are turned towards the failures.
         axes = np.linalg.svd(self.shares[:, None] * self.centres)[2]
-        factors = np.tile(np.eye(len(axes)), (len(self.shares), 1, 1))
-        u, log_weights = Mixture(self.shares, self.centres @ axes.T, factors).sample(n, rng)
-        return u @ axes, np.exp(log_weights)
+        cloud, scatter = sobol_normals(self.shares, len(axes), n, rng)
+        scatter = scatter @ axes
+        mirrors = self._mirrors(axes[0])[cloud]
+        u = self.centres[cloud] + scatter - 2 * np.einsum("ij,ij->i", scatter, mirrors)[:, None] * mirrors
+        return u, np.exp(-self.log_boost(u)) / n
+
+    def _mirrors(self, axis: Array) -> Array:
+        """For each cloud, the normal of the Householder reflection that lays `axis` along its centre."""
+        directions = _unit(self.centres)
+        return _unit(axis + np.copysign(1, directions @ axis)[:, None] * directions)
 
     def log_boost(self, u: Array) -> Array:
         """How much denser the samples are than the standard normal: log Σ share · exp(c·u − c·c/2)."""
-        return logsumexp(u @ self.centres.T - np.sum(self.centres**2, axis=1) / 2, axis=1, b=self.shares)
+        terms = self.centres @ u.T
+        terms -= np.sum(self.centres**2, axis=1, keepdims=True) / 2
+        top = terms.max(axis=0)
+        ratios = np.exp(terms - top, dtype=np.float32)  # three times as fast, and ample for a weight
+        return top + np.log(self.shares @ ratios)
+
+
+def _unit(vectors: Array) -> Array:
+    """Each row over its length; a row of zeros stays so."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1)
 
 
 def standard(problem: Problem, u: Array) -> Array:
@@ -58,13 +84,23 @@ def standard(problem: Problem, u: Array) -> Array:
 
 
 def locate(problem: Problem, judge: Judge, beta: float, n: int, rng: np.random.Generator) -> Regions:
-    """Inflate the scatter until failures near `beta` are common, then follow each region as it shrinks.
+    """Inflate the scatter until failures near `beta` are common, and put a cloud on each region of them."""
+    inflation = max(beta / COMMON, LEAST_INFLATION)
 
-    Each stage takes `n` samples.
-    """
-    d = problem.size
-    regions = Regions.plain(d)
-    inflations = np.geomspace(max(beta / COMMON, LEAST_INFLATION), 1, STAGES + 1)
+    def margins(u: Array) -> Array:
+        return np.transpose(list(judge(standard(problem, u)).margins.values()))
+
+    has_tangents = problem.has_margins and problem.size >= MANY
+    if has_tangents and (planes := tangent_planes(margins, problem.size, inflation, rng)):
+        normals, distances = planes
+        return Regions.around(distances[:, None] * normals, softmax(log_ndtr(-distances)))
+    return _by_clusters(problem, judge, inflation, n, rng)
+
+
+def _by_clusters(problem: Problem, judge: Judge, widest: float, n: int, rng: np.random.Generator) -> Regions:
+    """Follow each cluster of failures as the scatter shrinks from its `widest`, with `n` samples a stage."""
+    regions = Regions.plain(problem.size)
+    inflations = np.geomspace(widest, 1, STAGES + 1)
     for inflation, following in zip(inflations, [*inflations[1:], 1], strict=True):
         u, weights = regions.sample(n, rng)
         margins = judge(standard(problem, inflation * u)).margins.values()
@@ -73,25 +109,17 @@ def locate(problem: Problem, judge: Judge, beta: float, n: int, rng: np.random.G
         clusters = [cluster for rows in failures for cluster in _clusters(u, rows)]
         if clusters:
             centres = np.array([_centre(u[rows], weights[rows]) for rows in clusters])
-            shares = _shares(np.array([weights[rows].sum() for rows in clusters]))
-            regions = Regions(
-                np.r_[DEFENSIVE, (1 - DEFENSIVE) * shares],
-                np.vstack([np.zeros(d), centres * inflation / following]),
-            )
+            probabilities = np.array([weights[rows].sum() for rows in clusters])
+            regions = Regions.around(centres * inflation / following, probabilities)
     return regions
 
 
 def _fails_or_nearly(g: Array, near_misses: int) -> Array:
     """The failures, and the safe samples of least margin, which show a band that is too thin to be hit."""
-    safe = np.sort(g[g > 0])
+    safe = g[g > 0]
     if len(safe) <= near_misses:
         return ~(g > 0)
-    return ~(g >= safe[near_misses])
-
-
-def _shares(probabilities: Array) -> Array:
-    """Each cluster's share of the samples. A rare one keeps some, as other tolerances may make it matter."""
-    return BY_PROBABILITY * probabilities / probabilities.sum() + (1 - BY_PROBABILITY) / len(probabilities)
+    return ~(g >= np.partition(safe, near_misses)[near_misses])
 
 
 def _centre(u: Array, weights: Array) -> Array:
@@ -108,26 +136,28 @@ def _centre(u: Array, weights: Array) -> Array:
 
 def _clusters(u: Array, rows: Array) -> Iterator[Array]:
     """Halve the `rows` of `u` across their longest axis, and set strays apart, until a cloud covers each."""
+    if not len(rows):
+        return
+    points, d = u[rows], u.shape[1]
+    centre = points.mean(axis=0)
     if len(rows) >= SPLIT_COUNT:
-        offsets = u[rows] - u[rows].mean(axis=0)
-        variances, axes = np.linalg.eigh(offsets.T @ offsets / len(rows))
+        offsets = points - centre
+        variances, axes = eigh(offsets.T @ offsets / len(rows), subset_by_index=[d - 1, d - 1])
         # Among m points of a round cloud in d dimensions, the largest variance is about (1 + √(d/m))²
         # by chance alone: the edge of the Marchenko-Pastur distribution.
-        by_chance = (1 + np.sqrt(u.shape[1] / len(rows))) ** 2
+        by_chance = (1 + np.sqrt(d / len(rows))) ** 2
         if variances[-1] > WIDEST + by_chance - 1:
             beyond = offsets @ axes[:, -1] > 0
             yield from _clusters(u, rows[beyond])
             yield from _clusters(u, rows[~beyond])
             return
-        if np.linalg.norm(u[rows].mean(axis=0)) < ALL_AROUND:
+        if np.linalg.norm(centre) < ALL_AROUND:
             yield from _by_largest_coordinate(u, rows)
             return
-    if len(rows):
-        # A few samples from another region hardly widen a cluster, but its cloud makes them less likely.
-        centre = u[rows].mean(axis=0)
-        is_covered = u[rows] @ centre >= centre @ centre / 2
-        yield rows[is_covered]
-        yield from _clusters(u, rows[~is_covered])
+    # A few samples from another region hardly widen a cluster, but its cloud makes them less likely.
+    is_covered = points @ centre >= centre @ centre / 2
+    yield rows[is_covered]
+    yield from _clusters(u, rows[~is_covered])
 
 
 def _by_largest_coordinate(u: Array, rows: Array) -> list[Array]:

@@ -18,6 +18,7 @@ from tolerance.problem import Outcome
 ERRORS = 3 * math.sqrt(2)
 PRECISION = 5e-4  # a standard error should be worth no more than this share of the tolerances
 WASTEFUL = 0.01  # a safety margin that takes this share of the tolerances is reported
+FEWEST_SAMPLES, MOST_SAMPLES = 256, 2**14  # of one fit
 FIRST_CHECK, LARGEST_CHECK = 2**13, 2**20  # samples
 QMC_RATE = 2 / 3  # the error of a quasi-random sample of n points falls about as this power of n
 LARGEST_GROWTH = 8  # of a sample at once, as its error is itself uncertain

@@ -25,6 +25,9 @@ STEP = 0.01  # of the finite differences, relative
 STEEPEST = 4.0  # the largest slope of log U by one log t that is believed
 STRAIGHT = 0.1  # a margin whose second difference is below this share of its first is linear there
 SLOPE_ERROR = 0.002  # to which a slope is found by bisection
+BATCH = (
+    4096  # assemblies in a call for the slopes: enough to outweigh its overhead, and few enough for the cache
+)
 LARGEST_MARGIN = 1e6  # stands in for an infinite one, in standard deviations
 
 
@@ -187,16 +190,24 @@ class Rays:
         inside, on, outside = (self.margin(rows, multiples * (1 + side * steps)) for side in (-1, 0, 1))
         is_straight = np.abs(inside - 2 * on + outside) < STRAIGHT * np.abs(inside - outside)
         straight, bent = np.flatnonzero(is_straight), np.flatnonzero(~is_straight)
-        near, far = (multiples[bent] * (1 + side * STEEPEST * steps[bent]) for side in (-1, 1))
         slopes = np.zeros((len(rows), len(self.t)))
-        for i, moves in enumerate(movements(self.task, self.x[rows])):
-            moved = steps[:, None] * moves
-            # A straight margin says how far the limit state has moved. Any other needs a new search for it.
-            after = self.margin(rows[straight], multiples[straight], moved[straight])
-            slopes[straight, i] = (after - on[straight]) / (outside - on)[straight]
-            again = self.root(rows[bent], near, far, SLOPE_ERROR / (2 * STEEPEST), moved[bent])
-            slopes[bent, i] = (multiples[bent] / again - 1) / steps[bent]
+        # A straight margin says how far the limit state has moved. Any other needs a new search for it.
+        for k, i, moved in self._moved(straight, rows, steps):
+            slopes[k, i] = (self.margin(rows[k], multiples[k], moved) - on[k]) / (outside[k] - on[k])
+        for k, i, moved in self._moved(bent, rows, steps):
+            near, far = (multiples[k] * (1 + side * STEEPEST * steps[k]) for side in (-1, 1))
+            again = self.root(rows[k], near, far, SLOPE_ERROR / (2 * STEEPEST), moved)
+            slopes[k, i] = (multiples[k] / again - 1) / steps[k]
         return np.nan_to_num(slopes).clip(-STEEPEST, STEEPEST)
+
+    def _moved(self, crossings: Array, rows: Array, steps: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Batches of a crossing k, a design variable i, and how a step in it moves that sample."""
+        count = len(self.t)
+        size = max(BATCH // count, 1)
+        for start in range(0, len(crossings), size):
+            k = crossings[start : start + size]
+            moved = [steps[k, None] * moves for moves in movements(self.task, self.x[rows[k]])]
+            yield np.tile(k, count), np.repeat(np.arange(count), len(k)), np.vstack(moved)
 
 
 def band_entries(rows: Array, enters: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from tolerance._values import Array
 from tolerance.allocation.blind_spot import unseen_probability
 from tolerance.allocation.failure_regions import Judge, Regions, estimate, locate, standard
-from tolerance.allocation.local_model import ERRORS, PRECISION, WASTEFUL, LocalModel
+from tolerance.allocation.local_model import ERRORS, FEWEST_SAMPLES, PRECISION, WASTEFUL, LocalModel
 from tolerance.allocation.rays import Rays
 from tolerance.allocation.targets import Target
 from tolerance.allocation.task import Task
@@ -20,6 +20,7 @@ from tolerance.reliability.estimate import Estimate
 LOCATING = 128  # samples for each variable, in each stage of the search for failure regions
 FEWEST_LOCATING, MOST_LOCATING = 512, 8192
 CHECK_PER_LOCATING = 16  # a larger check is worth a closer search
+UNMOVED = 0.05  # in log t: failure regions are kept while no tolerance changes by more
 PER_REGION = 32  # samples in a fit, at least; a step would run into a region that had none
 LARGEST_ERROR = 0.007  # of a check, as a share of the target, however little it costs
 LARGEST_RESERVE = 1.0  # in log pf: how far below the target the design aims, however noisy the samples
@@ -49,13 +50,21 @@ class SampledPf(LocalModel):
         super().__init__(task, target, events, judge, rng)
         self.beta = float(-ndtri(target.value))
         self.aim, self.factor = target.value, 1.0
+        self.pf_targets = sum(other.kind == "pf" for other in task.targets) or 1  # which share the samples
+        self._located: tuple[Array, int, Regions] | None = None  # at which design, and from how many samples
         self._last: tuple[bytes, float] = (b"", 0.0)  # SQP asks for the value and then for the slopes
 
     def regions(self, t: Array, fewest: int = FEWEST_LOCATING) -> Regions:
         """The failure regions at `t`."""
         problem = self.task.at(t)
-        n = min(max(_next_power_of_two(LOCATING * problem.size), fewest), MOST_LOCATING)
-        return locate(problem, self.judge, self.beta, n, self.rng)
+        n = min(max(_next_power_of_two(LOCATING * problem.size / self.pf_targets), fewest), MOST_LOCATING)
+        if self._located:
+            before, samples, regions = self._located
+            if samples >= n and np.abs(np.log(t / before)).max() <= UNMOVED:
+                return regions
+        regions = locate(problem, self.judge, self.beta, n, self.rng)
+        self._located = t, n, regions
+        return regions
 
     def estimate(self, t: Array) -> Estimate:
         """The failure probability at `t`, from fresh samples."""
@@ -64,8 +73,8 @@ class SampledPf(LocalModel):
 
     def fit(self, t: Array, n: int) -> None:
         regions = self.regions(t)
-        enough = _next_power_of_two(PER_REGION * len(regions.shares))
-        u, weights = regions.sample(max(n, enough), self.rng)
+        enough = max(n / self.pf_targets, PER_REGION * len(regions.shares), FEWEST_SAMPLES)
+        u, weights = regions.sample(_next_power_of_two(enough), self.rng)
         rays = Rays(self.task, t, self.judge, standard(self.task.at(t), u), self.rng)
         self.usage = Usage(rays.crossings(self.rng), weights, self.aim)
         self.bands |= self.usage.bands
@@ -135,5 +144,5 @@ class SampledPf(LocalModel):
         return (self.factor * self.usage.pf(designs) / self.aim - 1)[:, None]
 
 
-def _next_power_of_two(n: int) -> int:
+def _next_power_of_two(n: float) -> int:
     return int(2 ** math.ceil(math.log2(n)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tolerance._values import Array
 from tolerance.allocation.failure_regions import Judge, standard
-from tolerance.allocation.local_model import LocalModel, Together
+from tolerance.allocation.local_model import FEWEST_SAMPLES, MOST_SAMPLES, LocalModel, Together
 from tolerance.allocation.optimiser import cheapest
 from tolerance.allocation.rays import FARTHEST
 from tolerance.allocation.result import Requirement
@@ -16,13 +16,12 @@ from tolerance.allocation.sampled_worst_case import SampledWorstCase
 from tolerance.allocation.smooth import Box
 from tolerance.allocation.targets import Target, by_requirement, requirements_of
 from tolerance.allocation.task import Found, Task
-from tolerance.allocation.twins import equalised, twin_labels
+from tolerance.allocation.twins import Equalised, equalised, twin_labels
 from tolerance.reliability.estimate import Estimate
 
 MODELS: dict[str, type[LocalModel]] = {"pf": SampledPf, "cpk": SampledCpk, "worst case": SampledWorstCase}
 
 ROUGH, FINE = 32, 256  # samples for each variable while the steps are long, and once they are short
-FEWEST_SAMPLES, MOST_SAMPLES = 256, 2**14  # of one fit
 # The lengths of steps are root mean squares of the change in log t. Such an error in the tolerances
 # costs about its square, so a design within SETTLED of the optimum costs 0.04 % too much.
 NEAR = 0.15  # a longer step needs a new fit, but no precise one
@@ -63,6 +62,7 @@ class Search:
             for target in by_requirement(task.targets, requirements)
         ]
         self.twins = np.arange(len(task.space.low))
+        self.measured_at: dict[LocalModel, Array] = {}
         self.unsettled = self.not_global = ""  # the doubts that the last steps left
         self.effort, self.corrections = 0.0, 0
         self.is_feasible = True  # by the local models, within the last trust region
@@ -70,7 +70,8 @@ class Search:
     def step(self, t: Array) -> Array:
         """The cheapest design that the local models allow within the trust region around `t`."""
         box = trust_region(self.task, self.box, t)
-        solution = cheapest(self.task.cost, Together(self.models), box, t, most_boxes=MOST_BOXES)
+        constraints = Equalised(Together(self.models), self.twins)
+        solution = cheapest(self.task.cost, constraints, box, t, most_boxes=MOST_BOXES)
         self.not_global, self.is_feasible = solution.doubt, solution.is_feasible
         return equalised(solution.t, self.twins)
 
@@ -103,7 +104,7 @@ class Search:
             following = self.step(t)
             if not self.is_feasible and step_length(t, following) < SETTLED:  # nothing safer is within reach
                 break
-            t = following if self.is_aimed(t, following) else self.correct(following)
+            t = self.correct(following)
             missed = self.check(t)
         if not missed:
             for model in self.models:
@@ -112,24 +113,27 @@ class Search:
 
     def correct(self, t: Array) -> Array:
         """Measure and step, until a short step from a precise measurement gives a design worth checking."""
-        while self.corrections < MOST_CORRECTIONS:
+        while self.corrections < MOST_CORRECTIONS and (unsure := self.unsure(t)):
             self.corrections += 1
-            for model in self.models:
-                model.measure(t)
+            self.measure(unsure, t)
             measured, t = t, self.step(t)
-            if self.is_aimed(measured, t):
-                return t
-            if self.corrections == MOST_CORRECTIONS and step_length(measured, t) > SETTLED:
+            is_cut_short = self.corrections == MOST_CORRECTIONS and self.unsure(t)
+            if is_cut_short and step_length(measured, t) > SETTLED:
                 self.unsettled = "fresh samples kept correcting the local model"
         return t
 
-    def is_aimed(self, measured: Array, t: Array) -> bool:
-        """Whether the measurements at one design say precisely what the next one, `t`, will achieve."""
-        return all(model.is_precise and model.is_short(measured, t) for model in self.models)
+    def unsure(self, t: Array) -> list[LocalModel]:
+        """The models whose last measurement does not say precisely what `t` will achieve."""
+        return [m for m in self.models if not (m.is_precise and m.is_short(self.measured_at[m], t))]
+
+    def measure(self, models: list[LocalModel], t: Array) -> list[Target]:
+        """Correct the `models` by fresh samples at `t`, and return the targets that it misses."""
+        self.measured_at |= dict.fromkeys(models, t)
+        return [model.target for model in models if not model.measure(t)]
 
     def check(self, t: Array) -> list[Target]:
         """The targets that `t` misses, by fresh samples."""
-        return [model.target for model in self.models if not model.measure(t)]
+        return self.measure(self.models, t)
 
     def may_pass(self, t: Array) -> bool:
         """Whether local models that are fitted at `t` say that it meets the targets."""

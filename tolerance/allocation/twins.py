@@ -1,14 +1,20 @@
 """Recognise identical parts, so that sampling noise does not give them different tolerances."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from tolerance._values import Array
 from tolerance.allocation.failure_regions import Judge, standard
+from tolerance.allocation.smooth import Constraints
 from tolerance.allocation.task import Task
 from tolerance.variables import Dimension
 
 ALIKE = 0.1  # in log t: only tolerances that the search has brought this close are tested
 POINTS, INFLATION = 32, 2.0  # of the samples in which two parts are exchanged
+FAR_OUT = (
+    6.0  # the inflation of those two alone in a second sample, since the least of many margins hides them
+)
 UNCHANGED = 1e-3  # in standard deviations of a margin; a surrogate is symmetric to about this
 
 
@@ -18,12 +24,13 @@ def twin_labels(task: Task, judge: Judge, t: Array, rng: np.random.Generator) ->
     if not task.problem.has_margins or not task.cost.convex:
         return labels
     problem = task.at(t)
-    x = standard(problem, INFLATION * rng.standard_normal((POINTS, problem.size)))
+    u = rng.standard_normal((POINTS, problem.size))
+    x, far = standard(problem, INFLATION * u), standard(problem, FAR_OUT * u)
     space = task.space
     alone = [i for i in range(len(t)) if np.sum(space.groups == i) == 1 and i not in task.cost.pieces]
     for j in alone:
         for i in (i for i in alone if i < j and labels[i] == i and abs(np.log(t[i] / t[j])) < ALIKE):
-            if _same_price(task, t, i, j) and _same_effect(task, judge, x, i, j):
+            if _same_price(task, t, i, j) and _same_effect(task, judge, x, far, i, j):
                 labels[j] = i
                 break
     return labels
@@ -31,10 +38,35 @@ def twin_labels(task: Task, judge: Judge, t: Array, rng: np.random.Generator) ->
 
 def equalised(t: Array, labels: Array) -> Array:
     """`t` with the mean tolerance for each set of twins. Their optimum is there if the problem is convex."""
-    means = np.bincount(labels, t)[labels] / np.bincount(labels)[labels]
-    return means.clip(
-        *np.transpose([(t[labels == label].min(), t[labels == label].max()) for label in labels])
-    )
+    first = t[..., labels]  # averaging the differences from it leaves equal tolerances exactly as they are
+    return first + (t - first) @ _averaging(labels)
+
+
+def _averaging(labels: Array) -> Array:
+    are_twins = labels[:, None] == labels
+    return are_twins / are_twins.sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Equalised:
+    """The constraints at the equalised design. Otherwise a step would exploit the noise between twins."""
+
+    constraints: Constraints
+    labels: Array
+
+    @property
+    def resolution(self) -> float:
+        return self.constraints.resolution
+
+    def __call__(self, t: Array) -> Array:
+        return self.constraints(equalised(t, self.labels))
+
+    def slopes(self, t: Array) -> Array:
+        equal = equalised(t, self.labels)
+        return self.constraints.slopes(equal) @ _averaging(self.labels) * (t / equal)
+
+    def signs(self, designs: Array) -> Array:
+        return self.constraints.signs(equalised(designs, self.labels))
 
 
 def _same_price(task: Task, t: Array, i: int, j: int) -> bool:
@@ -46,19 +78,21 @@ def _same_price(task: Task, t: Array, i: int, j: int) -> bool:
     return bool(np.isclose(task.cost(one), task.cost(other), rtol=1e-12, atol=0))
 
 
-def _same_effect(task: Task, judge: Judge, x: Array, i: int, j: int) -> bool:
+def _same_effect(task: Task, judge: Judge, x: Array, far: Array, i: int, j: int) -> bool:
     """Whether exchanging the errors of two parts, as they are or with reversed signs, changes no margin."""
     names = [task.space.names[list(task.space.groups).index(k)] for k in (i, j)]
     columns = [task.problem.names.index(name) for name in names]
     a, b = (task.problem.variables[name] for name in names)
     mid = np.array([a.mid, b.mid])
+    x = np.vstack([x, x])
+    x[POINTS:, columns] = far[:, columns]
     before = _margins(task, judge, x)
     for sign in (1, -1):
         if _process(a, 1) == _process(b, sign) and _same_correlation(task.problem.correlation, columns, sign):
             exchanged = x.copy()
             exchanged[:, columns] = mid + sign * (x[:, columns] - mid)[:, ::-1]
             with np.errstate(invalid="ignore"):
-                unit = np.nan_to_num(before, posinf=0, neginf=0).std(axis=1, keepdims=True)
+                unit = np.nan_to_num(before[:, :POINTS], posinf=0, neginf=0).std(axis=1, keepdims=True)
                 same = np.isclose(
                     before, _margins(task, judge, exchanged), 0, UNCHANGED * unit, equal_nan=True
                 )

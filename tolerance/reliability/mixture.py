@@ -67,10 +67,7 @@ class Mixture:
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Quasi-random points and the logs of their weights φ / (n h); `n` is a power of two."""
-        d = self.means.shape[1]
-        cube = qmc.Sobol(d + 1, rng=rng).random(n) + HALF_CELL
-        component = np.searchsorted(np.cumsum(self.shares)[:-1], cube[:, 0])
-        u = ndtri(cube[:, 1:])
+        component, u = sobol_normals(self.shares, self.means.shape[1], n, rng)
         for k, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):
             rows = np.flatnonzero(component == k)
             u[rows] = mean + u[rows] @ factor.T
@@ -101,6 +98,12 @@ class Mixture:
             log_peak = np.log(self.shares[k] * inverse.diagonal().prod())
             terms[k] = log_peak - np.einsum("ij,ij->j", white, white) / 2
         return terms
+
+
+def sobol_normals(shares: Array, d: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """For each of `n` quasi-random points, a component drawn by its share, and d standard normal values."""
+    cube = qmc.Sobol(d + 1, rng=rng).random(n) + HALF_CELL
+    return np.searchsorted(np.cumsum(shares)[:-1], cube[:, 0]), ndtri(cube[:, 1:])
 
 
 def _effective(weights: Array) -> float:
