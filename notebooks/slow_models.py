@@ -122,7 +122,9 @@ assert clustered == alone, "a cluster should change nothing"
 # A model can go wrong in two ways, and they mean different things.
 #
 # - It **returns NaN**. That says that the part does not work: it cannot be assembled, say. It counts as a
-#   failure in `pf`, and is reported in `undefined`. NaN on every call is an error.
+#   failure in `pf`, and is reported in `undefined`. NaN on every call is an error. A bare NaN in place of
+#   a dict fails every event. If a run's whole first batch is such, `monte_carlo` names the events once it
+#   learns them; the other methods go on with their least margin as one event, and warn of that.
 # - It **raises an exception**. That says nothing about the part: the disk was full, say. The run stops, and
 #   the message names the inputs.
 #

@@ -346,3 +346,50 @@ def test_progress_appears_only_in_a_long_run(capsys, monkeypatch):
     assert capsys.readouterr() == ("", "")
     Simulator(gap)(a=A, b=B)
     assert "/3" in capsys.readouterr().err
+
+
+def bare_nan_at_first(count, *, bare=True):
+    """Two events, but NaN for the first `count` geometries that it sees."""
+    seen = {}
+
+    def run_one(a, b):
+        if seen.setdefault((a, b), len(seen)) >= count:
+            return {"p": a - 4.95, "q": b - 4.75}
+        return math.nan if bare else {"p": math.nan, "q": math.nan}
+
+    return run_one
+
+
+@pytest.mark.parametrize("limits", [None, {"p": (0, None), "q": (0, 1)}])
+def test_monte_carlo_names_the_events_that_follow_a_first_batch_of_nan(limits):
+    bare, named = (
+        monte_carlo(Problem(PARTS, Simulator(bare_nan_at_first(300, bare=bare)), limits=limits), 600, rng=0)
+        for bare in (True, False)
+    )
+    assert (bare.pf, bare.undefined, bare.events, bare.drivers) == (
+        named.pf,
+        300,
+        named.events,
+        named.drivers,
+    )
+
+
+def test_subset_simulation_merges_such_events_and_a_second_run_names_them(log):
+    run_one = bare_nan_at_first(20)
+    first = Simulator(run_one, log=log)
+    with pytest.warns(RuntimeWarning, match=r"merges the events \['p', 'q'\]"):
+        merged = subset_simulation(Problem(PARTS, first), n=200, rng=0)
+    second = Simulator(run_one, log=log)
+    named = subset_simulation(Problem(PARTS, second), n=200, rng=0)
+    assert (list(merged.events), list(named.events)) == (["failure"], ["p", "q"])
+    assert (merged.pf, first.calls, second.calls) == (named.pf, 200, 0)
+
+
+def test_active_learning_goes_on_after_a_first_batch_of_nan(log):
+    run_one = bare_nan_at_first(9)
+    with pytest.warns(RuntimeWarning) as caught:
+        merged = active_learning(Problem(PARTS, Simulator(run_one, log=log)), max_calls=14, rng=0)
+        again = Simulator(run_one, log=log)
+        named = active_learning(Problem(PARTS, again), max_calls=14, rng=0)
+    assert sum("merges the events" in str(warning.message) for warning in caught) == 1
+    assert (merged.calls, list(named.events), again.calls) == (14, ["p", "q"], 0)

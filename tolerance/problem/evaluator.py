@@ -1,5 +1,6 @@
 """The one way in which every method calls the model."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -15,6 +16,9 @@ class Evaluator:
 
     The model does not depend on the tolerances, so one Evaluator serves a search through many.
 
+    An answer that is NaN throughout names no events, and counts as the one event "failure". If a dict follows
+    only such answers, a caller that `can_rename` gets its events. Any other gets their least margin.
+
     Attributes
     ----------
     events : list of str
@@ -23,8 +27,15 @@ class Evaluator:
         The assemblies that the model has seen, and those among them with a margin of NaN.
     """
 
-    def __init__(self, problem: Problem, report: Callable[[int], object] = lambda calls: None) -> None:
-        self.problem, self.report = problem, report
+    def __init__(
+        self,
+        problem: Problem,
+        report: Callable[[int], object] = lambda calls: None,
+        *,
+        can_rename: bool = False,
+    ) -> None:
+        self.problem, self.report, self.can_rename = problem, report, can_rename
+        self._only_nan, self._merges = True, False
         self.events: list[str] = []
         self.calls = self.undefined = 0
 
@@ -43,10 +54,28 @@ class Evaluator:
 
     def in_order(self, outcome: Outcome) -> Outcome:
         """The outcome with its margins in the order of `events`."""
+        if self._only_nan and self.events == ["failure"] != list(outcome.margins):
+            self._accept_late(list(outcome.margins))
+        self._only_nan = self._only_nan and bool(outcome.undefined.all())
+        if self._merges:
+            return Outcome({"failure": np.min(list(outcome.margins.values()), axis=0)})
         self.events = self.events or list(outcome.margins)
         if outcome.margins.keys() != set(self.events):
             raise ValueError(f"the function's events changed from {self.events} to {list(outcome.margins)}")
         return replace(outcome, margins={event: outcome.margins[event] for event in self.events})
+
+    def _accept_late(self, events: list[str]) -> None:
+        self._only_nan = False
+        if self.can_rename:
+            self.events = events
+            return
+        self._merges = True
+        warnings.warn(
+            f"The model's first answers were all NaN, so this run merges the events {events} into one, "
+            "'failure'. To keep them apart, return a dict of NaN, or run again with the same log.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
     def refuse_all_undefined(self) -> None:
         """A model that never gives a number is broken, which is not the same as pf = 1."""

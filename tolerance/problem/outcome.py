@@ -48,6 +48,8 @@ def read_outcome(
     output: Any, n: int, *, has_margins: bool, limits: Limits | Mapping[str, Limits] | None
 ) -> Outcome:
     """Check a model's raw `output` for `n` assemblies."""
+    if isinstance(limits, Mapping) and _is_all_nan(output):  # which fails every requirement
+        output = dict.fromkeys(limits, output)
     if not isinstance(output, Mapping):
         check_requirements(None, limits)
         return _one_quantity(_column(output, n, "the function"), has_margins, limits)
@@ -95,6 +97,10 @@ def check_requirements(quantities: list[str] | None, limits: Any) -> None:
         raise ValueError(f"{missing[0]!r} has limits, but the function gives only {quantities}")
     elif free := [name for name in quantities if name not in limits]:
         raise ValueError(f"the function gives {free[0]!r}, but only {list(limits)} have limits")
+
+
+def _is_all_nan(output: Any) -> bool:
+    return isinstance(output, np.ndarray) and output.dtype.kind == "f" and bool(np.isnan(output).all())
 
 
 def _one_quantity(column: Array, has_margins: bool, limits: Any) -> Outcome:

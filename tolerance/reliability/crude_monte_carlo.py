@@ -79,7 +79,7 @@ def monte_carlo(
     tally = Tally(problem, weighted=sampling == "uniform")
     so_far = tally.assembly
     with progress_bar(n, "Monte Carlo", progress) as bar:
-        model = Evaluator(problem, bar.update)
+        model = Evaluator(problem, bar.update, can_rename=True)
         while (left := n - so_far.trials) > 0:
             x, weights = draw(problem, _batch_size(so_far.trials, len(problem.names)), rng)
             x, weights = x[:left], weights[:left]

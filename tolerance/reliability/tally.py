@@ -1,6 +1,7 @@
 """What a Monte Carlo run remembers of its samples, in memory that does not grow with them."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -114,7 +115,11 @@ class Tally:
         for name, count in self.requirements.items():
             margins = {event: outcome.margins[event] for event in events_of(name, count.limits)}
             count.add(weights, Outcome(margins, outcome.quantities[name]))
-        self.events = self.events or {event: Failures(self.problem) for event in outcome.margins}
+        if self.events.keys() != outcome.margins.keys():
+            so_far = self.events.get("failure") or Failures(self.problem)  # NaN failed every event
+            self.events = {
+                event: deepcopy(so_far, {id(self.problem): self.problem}) for event in outcome.margins
+            }
         for event, margin in outcome.margins.items():
             rows = np.flatnonzero(~(margin > 0))
             self.events[event].add(x[rows], weights[rows])

@@ -55,6 +55,11 @@ class Answers:
     def __init__(self) -> None:
         self._kinds: dict[str | None, type | None] = {}  # by event; None stands for a single value
 
+    @property
+    def has_events(self) -> bool:
+        """Whether any answer so far was more than a bare NaN."""
+        return bool(self._kinds)
+
     def checked(self, output: Output, inputs: Inputs) -> Output:
         """Hold an answer to the events and types of those before it. A bare NaN fails every event."""
         if is_nan(output):

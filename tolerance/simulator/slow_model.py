@@ -142,7 +142,14 @@ class Simulator:
             else:
                 Batch(self._executor, self._run_one, finish, bar).run(unpaid(), first_alone=not self.calls)
         self._seconds += time.monotonic() - start
-        return self._answers.stack(outputs, columns[0].shape)
+        return self._stack(outputs, columns[0].shape)
+
+    def _stack(self, outputs: list[Output], shape: tuple[int, ...]) -> Outputs:
+        """The answers as arrays. Where none has named the events yet, a call in the log may."""
+        if self._log and not self._answers.has_events and (call := self._log.first_defined()):
+            inputs, output = call
+            self._answers.checked(output, inputs)
+        return self._answers.stack(outputs, shape)
 
     def earlier_calls(self, study: str, names: Sequence[str]) -> tuple[np.ndarray, Outputs] | None:
         """The inputs and outputs that were in the log when this study first began, or None.
@@ -156,9 +163,7 @@ class Simulator:
         if not calls:
             return None
         x = np.array([[inputs[name] for name in names] for inputs, _ in calls])
-        return x, self._answers.stack(
-            [self._answers.checked(output, inputs) for inputs, output in calls], (len(x),)
-        )
+        return x, self._stack([self._answers.checked(output, inputs) for inputs, output in calls], (len(x),))
 
     def begin_study(self, study: str, names: Sequence[str]) -> tuple[np.ndarray, bool]:
         """For methods: log the next calls as this study's.
