@@ -268,7 +268,8 @@ show(
 # The search starts at the problem's own tolerances, with 32 samples for each variable or, if that is more,
 # for each cluster. Once a step is below 15 %, as a root mean square, it takes 256 for each variable, and
 # twice as many in each further round. It ends at a step below 2 %, or 6 % at 16,384 samples. The cost is
-# stationary at the optimum, so 2 % is worth less than 0.1 % of it.
+# stationary at the optimum, so 2 % is worth less than 0.1 % of it. Targets for single requirements each have
+# their own $q(t)$. They share these samples, down to 256 each, since their errors average out in the cost.
 #
 # The clusters lie in standard normal space, of dimension $d$:
 #
@@ -282,7 +283,27 @@ show(
 #   below $\sqrt{2 \ln d / n_e}$ may be noise, and is set to 0. With dozens of variables that noise would
 #   ruin the weights.
 # - **Shares.** Three quarters of the clusters' samples go by their probability, and the rest equally.
-# - **Sobol points** are most even along their first axes, so those are turned towards the failures.
+# - **Sobol points** are most even along their first axes, so those are turned towards the failures. A
+#   Householder reflection for each cluster then lays the very first along its centre.
+#
+# With dozens of variables and of failure regions, samples alone no longer tell the regions apart. The
+# gradient of the margin does. So with eight or more variables, step 1 first tries to bound the safe region
+# by *tangent planes*, as [FORM](#sec-form) does with one:
+#
+# $$
+# \alpha_k \cdot u = \beta_k, \qquad \alpha_k = -\frac{\nabla g(u_k)}{\lVert \nabla g(u_k) \rVert}.
+# $$ (eq-allocation-tangents)
+#
+# 1. Draw 512 inflated samples. Project each onto $\alpha_k \cdot u = 0.8\,\beta_k$ for every known plane
+#    that it passes, and shrink it if it still passes one. Known failures then hide no others.
+# 2. A sample whose margin is below a tenth of the origin's shows a new limit state. Take $\alpha_k$ at up to
+#    64 such samples $u_k$. Normals whose cosine exceeds 0.95 count as one.
+# 3. Walk from the origin along $\alpha_k$, as far as $\alpha_k \cdot u_k / 0.8$. If the end fails, the plane
+#    is kept, and $\beta_k$ is the distance to the first failure.
+#
+# Once a round shows no low margin, the planes replace the clusters, with centres $\beta_k \alpha_k$ and
+# probabilities $\Phi(-\beta_k)$. They only guide the samples, so they need not be exact. The clusters take
+# over if a margin has no gradient, if a round adds no plane, or after 24 rounds.
 #
 # The origin $x_s$ of the rays is the mean of the safe samples, since the middle of the limits may itself
 # fail. Each ray is tried at five multiples, 0.5 apart in $\ln m$, and at the bottom of any dip in its
@@ -295,7 +316,12 @@ show(
 # - Parts that scatter far beyond a band seldom fall into it, so there may be a second optimum. The search
 #   starts again with the band's own tolerances as loose as may pass, and keeps the cheaper design.
 #
-# Identical parts, which the margins and the cost treat alike, get their mean tolerance.
+# A search that ends without a safe design starts again from the tightest tolerances, doubled as often as
+# still passes. It then says that a cheaper design may exist.
+#
+# Two parts are identical if exchanging their errors changes neither a margin nor the cost. The test inflates
+# those two errors sixfold, or the least of many margins would hide them. From then on the local model sees
+# only the mean tolerance of identical parts, and they all get it.
 #
 # A Cpk needs no rays: each sample's margin is made linear in $t$, as in equation [](#eq-usage-linear). For
 # the worst case the samples are the corners of the tolerance box and each event's worst point within it,
@@ -318,11 +344,13 @@ show(
 # Once such a step changes $p_f$ by less than 15 %, fresh samples at the new design are its `check`. Both
 # estimates err, hence the $\sqrt 2$, and three standard errors should let the first check pass nearly
 # always. One that fails serves as another correction, and a new one is drawn. The reserve costs about 0.2 %
-# of $K$.
+# of $K$. Among several targets, only those that still need a correction are measured again, but the check
+# covers all.
 #
 # Importance sampling has a blind spot. A tiny failure region amid the safe assemblies gets no sample, and
 # $\delta$ shows nothing amiss. So [subset simulation](#sec-subset-simulation) then follows the margins
-# downhill, counting only failures where one sample of the check would weigh more than $0.02\,p_f^*$.
+# downhill, counting only failures where one sample of the check would weigh more than $0.02\,p_f^*$. If
+# that estimate has not converged, it may be far too low, and counts tenfold.
 #
 # The result has `converged=False`, a `reason` and a warning if:
 #
@@ -333,8 +361,9 @@ show(
 #
 # A target that is out of reach raises a `ValueError`, whose attribute `best` is the nearest design. Two
 # limits remain. The search is local, like SQP itself. And no sample can reveal a small failure region to
-# which neither luck nor the safety margin leads. With dozens of requirements, give each as an event of its
-# own: from their least margin alone, the search is slower and ends some per cent above the least cost.
+# which neither luck nor the safety margin leads. Dozens of requirements are found quickly only where
+# tangent planes fit them. From pass or fail alone, or with truncated parts, the search is much slower and may
+# not converge.
 
 # %% tags=["remove-input"]
 record = records.read("allocation_problems")

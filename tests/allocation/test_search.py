@@ -1,6 +1,7 @@
 """Allocation by sampling, against formulas for the failure probability."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -137,6 +138,43 @@ def test_each_requirement_gets_its_own_target(targets, room):
     assert min(room(pf, cpk, worst)) > (0 if "worst_case" in targets else -1e-3)
     assert result.requirements["p"].pf == pytest.approx(pf[0], rel=0.1)
     assert result.requirements["p"].cpk == (pytest.approx(cpk[0], rel=2e-3) if "cpk" in targets else None)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_forty_requirements_in_one_margin(power):
+    rooms = np.geomspace(0.05, 0.5, 40)
+    problem = Problem(
+        {f"x{i}": Dimension(10, 0.1) for i in range(40)},
+        lambda **x: np.min(rooms**power - np.abs(np.transpose([*x.values()]) - 10) ** power, axis=1),
+    )
+    result = allocate(problem, pf=1e-4, bounds=dict.fromkeys(problem.names, (1e-3, 1)), rng=0, progress=False)
+    assert result.cost == pytest.approx(491.3, rel=0.005)
+    assert np.sum(2 * ndtr(-3 * rooms / values(result))) <= 1.02e-4
+
+
+def test_many_targets_share_the_samples():
+    rooms = {f"x{i}": room for i, room in enumerate(np.geomspace(0.05, 0.5, 10))}
+    targets = dict(zip(rooms, np.geomspace(1e-6, 1e-2, 10), strict=True))
+    parts = dict.fromkeys(rooms, Dimension(0, 0.1))
+    problem = Problem(parts, lambda **x: {name: rooms[name] ** 2 - x[name] ** 2 for name in x})
+    result = allocate(problem, pf=targets, bounds=dict.fromkeys(rooms, (1e-3, 1)), rng=0, progress=False)
+    best = [3 * rooms[name] / -ndtri(targets[name] / 2) for name in rooms]
+    assert values(result) == pytest.approx(best, rel=0.01)
+    assert result.calls < 1_500_000
+
+
+def test_a_search_that_went_astray_is_released_from_a_safe_design(monkeypatch):
+    searches, finish = [], search.Search.finish
+
+    def first_misses(self, t):
+        searches.append(self)
+        found = finish(self, t)
+        return replace(found, missed=self.task.targets) if len(searches) == 1 else found
+
+    monkeypatch.setattr(search.Search, "finish", first_misses)
+    with pytest.warns(RuntimeWarning, match="a cheaper design may exist"):
+        result = allocate(BENT, beta=3, bounds=WIDE, rng=0)
+    assert std(result) == pytest.approx(0.2 / 3, rel=0.01)
 
 
 def test_a_worst_case_within_the_limits_and_one_of_pass_or_fail():

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from tolerance import Dimension, Problem
+from tolerance.allocation import failure_regions
 from tolerance.allocation.blind_spot import unseen_probability
 from tolerance.allocation.branching import curve_below
 from tolerance.allocation.costs import Cost
@@ -12,11 +13,12 @@ from tolerance.allocation.failure_regions import Regions, estimate, locate, stan
 from tolerance.allocation.rays import Rays, safe_origin
 from tolerance.allocation.restarts import band_groups
 from tolerance.allocation.search import trust_region
-from tolerance.allocation.smooth import Box
+from tolerance.allocation.smooth import Box, differences
 from tolerance.allocation.space import checked_space
+from tolerance.allocation.tangents import tangent_planes
 from tolerance.allocation.targets import Target
 from tolerance.allocation.task import Task
-from tolerance.allocation.twins import equalised, twin_labels
+from tolerance.allocation.twins import Equalised, equalised, twin_labels
 from tolerance.allocation.usage import Usage
 from tolerance.reliability.mixture import Mixture
 
@@ -107,7 +109,13 @@ def test_near_misses_locate_a_band_that_no_sample_hits(seed):
     assert np.abs(regions.centres[:, 0] - 2.5).min() < 0.1
 
 
-def test_forty_requirements_are_all_located():
+@pytest.fixture(params=["tangents", "clusters"])
+def either_way(request, monkeypatch):
+    if request.param == "clusters":
+        monkeypatch.setattr(failure_regions, "tangent_planes", lambda *args: None)
+
+
+def test_forty_requirements_are_all_located(either_way):
     parts = {f"x{i}": Dimension(0, 3) for i in range(40)}
     problem = Problem(parts, lambda **x: {name: 4.7**2 - x[name] ** 2 for name in x})
     rng = np.random.default_rng(0)
@@ -115,12 +123,45 @@ def test_forty_requirements_are_all_located():
     assert found.pf == pytest.approx(80 * ndtr(-4.7), rel=0.1) and found.error < 0.04 * found.pf
 
 
-def test_forty_requirements_in_one_margin_are_located():
+def test_forty_requirements_in_one_margin_are_located(either_way):
     parts = {f"x{i}": Dimension(0, 3) for i in range(40)}
     problem = Problem(parts, lambda **x: 4.7 - np.abs([*x.values()]).max(axis=0))
     rng = np.random.default_rng(0)
     found = estimate(problem, problem.evaluate, locate(problem, problem.evaluate, 3.7, 8192, rng), 2**14, rng)
     assert found.pf == pytest.approx(80 * ndtr(-4.7), rel=0.25) and found.error < 0.1 * found.pf
+
+
+def test_tangents_find_every_plane_of_a_margin_whatever_its_scale():
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.normal(size=(20, 20)))[0]
+    rooms, units = np.linspace(4, 5, 20), np.geomspace(0.01, 100, 20)
+    normals, distances = tangent_planes(
+        lambda u: np.min(units * (rooms**2 - (u @ axes) ** 2), axis=1, keepdims=True), 20, 3, rng
+    )
+    cosines = normals @ np.hstack([axes, -axes])
+    assert cosines.max(axis=0) == pytest.approx(1, abs=1e-3)
+    assert distances[cosines.argmax(axis=0)] == pytest.approx(np.tile(rooms, 2), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "margin",
+    [lambda a: abs(a - 3) - 1e-3, lambda a: np.sqrt(3 - a), lambda a: np.sign(3 - a), lambda a: a - 1],
+    ids=["a thin band", "NaN", "a jump", "a failed origin"],
+)
+def test_tangents_leave_other_events_to_the_clusters(margin):
+    def margins(u):
+        with np.errstate(invalid="ignore"):
+            return np.column_stack([4 - u[:, 0], margin(u[:, 1])])
+
+    assert tangent_planes(margins, 10, 3, np.random.default_rng(0)) is None
+
+
+def test_each_cloud_is_sampled_evenly_along_its_own_centre():
+    regions = Regions(np.full(10, 0.1), 4 * np.eye(10))
+    samples = (regions.sample(4096, np.random.default_rng(seed)) for seed in range(16))
+    ratios = np.array([weights @ (u > 4).sum(axis=1) for u, weights in samples]) / (10 * ndtr(-4))
+    assert ratios.mean() == pytest.approx(1, abs=0.01)
+    assert ratios.std() < 0.015  # independent samples would scatter by 0.033
 
 
 def test_only_failures_that_the_clouds_do_not_cover_are_unseen():
@@ -150,6 +191,7 @@ def test_the_trust_region_reaches_the_next_choices():
         (lambda a, b: 1 - np.sin(a - b), None, True),
         (lambda a, b: {"p": 1 - a**2, "q": 1 - b**2}, None, True),
         (lambda a, b: 1 - a - 1.02 * b, None, False),
+        (lambda a, b: np.min([0.05 - (a * b) ** 2, 0.6 - abs(a), 0.7 - abs(b)], axis=0), None, False),
         (lambda a, b: 1 - a - b, lambda a, b: 1 / a + 1.02 / b, False),
     ],
 )
@@ -157,6 +199,19 @@ def test_twins_are_alike_in_the_model_and_in_the_cost(function, cost, twins):
     task, t = task_of(function, cost=cost), np.array([0.30, 0.31])
     labels = twin_labels(task, task.problem.evaluate, t, np.random.default_rng(0))
     assert equalised(t, labels) == pytest.approx([0.305] * 2 if twins else t)
+
+
+def test_constraints_on_twins_see_only_their_mean():
+    class Squares:
+        def __call__(self, t):
+            return t**2 @ [[1], [2], [3]]
+
+        def slopes(self, t):
+            return differences(self, t)
+
+    tied, t = Equalised(Squares(), np.array([0, 1, 0])), np.array([1.0, 5, 3])
+    assert tied(t) == pytest.approx([4 + 50 + 12])
+    assert tied.slopes(t) == pytest.approx(differences(tied, t), rel=1e-6)
 
 
 @pytest.mark.parametrize(

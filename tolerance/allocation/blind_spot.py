@@ -17,13 +17,17 @@ from tolerance.variables import Dimension
 
 HEAVY = 0.02  # a sample that would weigh more than this share of the target lies in the blind spot
 SAMPLES = 1000  # in each level, which gives the probability to within a factor of two or so
+UNDERRATED = 10  # an estimate that has not converged may be too low by this factor
 SPARE_LEVELS = 3  # beyond one for each power of ten in the target
 
 
 def unseen_probability(
     problem: Problem, judge: Judge, regions: Regions, n: int, target: float, rng: np.random.Generator
 ) -> float:
-    """The probability of failing where one of `n` samples from `regions` would weigh over HEAVY · target."""
+    """The probability of failing where one of `n` samples from `regions` would weigh over HEAVY · target.
+
+    Where it is uncertain, it errs on the high side.
+    """
     heaviest = 1 / (n * regions.shares[0])
     if not problem.has_margins or heaviest <= HEAVY * target:
         return 0.0
@@ -39,6 +43,7 @@ def unseen_probability(
     levels = math.ceil(-math.log10(target)) + SPARE_LEVELS
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Subset simulation")  # as a rule, there is no failure to reach
-        return subset_simulation(
+        found = subset_simulation(
             Problem(normals, margins), n=SAMPLES, max_levels=levels, rng=rng, progress=False
-        ).pf
+        )
+    return found.pf if found.converged or not found.pf else UNDERRATED * found.pf

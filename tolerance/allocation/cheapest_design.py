@@ -100,10 +100,13 @@ def allocate(
     A function counts as linear if it is so, to rounding error, at 8,000 points in and around the design.
 
     Any other problem gets a local search on importance samples, which starts again beyond any band of
-    failures. An estimate of pf to about 0.5 % then corrects the design, which is aimed some 2 % below the
-    target, and fresh samples check it. The check nearly always passes. If it does not, it serves as one
-    more correction and a new one is drawn. Last, subset simulation looks for failures where those samples
-    are too sparse. Neither can see a small failure region to which no margin leads.
+    failures. The samples are drawn about clusters of failures or, with eight or more variables, about the
+    margins' tangent planes, so one margin may be the least of dozens of requirements.
+
+    An estimate of pf to about 0.5 % then corrects the design, which is aimed some 2 % below the target, and
+    fresh samples check it. The check nearly always passes. If it does not, it serves as one more correction
+    and a new one is drawn. Last, subset simulation looks for failures where those samples are too sparse.
+    Neither can see a small failure region to which no margin leads.
 
     References
     ----------

@@ -21,7 +21,8 @@ def by_sampling(task: Task, judge: Judge, rng: np.random.Generator) -> Found:
     search = Search(task, judge, rng)
     found = search.finish(task.start)
     if found.missed:  # the search may have been led astray, so all tolerances start again from the tightest
-        return _restarted(search, found, task.space.low, np.ones(len(found.t), bool))
+        found = _restarted(search, found, task.space.low, np.ones(len(found.t), bool))
+        return _released(search, found) if found.doubt == NOT_STEADY else found
     for group in band_groups(np.any([model.bands for model in search.models], axis=0)):
         found = _restarted(search, found, found.t, group)
     return found
@@ -52,6 +53,14 @@ def _restarted(search: Search, found: Found, start: Array, group: Array) -> Foun
             return replace(found, doubt=found.doubt or other.doubt)
         return other if np.all(t[group] == high[group]) else replace(other, doubt=NOT_STEADY)
     return found
+
+
+def _released(search: Search, held: Found) -> Found:
+    """The better of a design whose tolerances were all `held`, and a free search from there."""
+    free = Search(search.task, search.judge, search.rng).finish(held.t)
+    if free.missed or search.task.cost(free.t) >= search.task.cost(held.t):
+        return held
+    return replace(free, doubt=held.doubt)
 
 
 def _doublings(task: Task, start: Array, group: Array) -> list[Array]:

@@ -20,7 +20,6 @@ from tolerance.reliability.estimate import Estimate
 LOCATING = 128  # samples for each variable, in each stage of the search for failure regions
 FEWEST_LOCATING, MOST_LOCATING = 512, 8192
 CHECK_PER_LOCATING = 16  # a larger check is worth a closer search
-UNMOVED = 0.05  # in log t: failure regions are kept while no tolerance changes by more
 PER_REGION = 32  # samples in a fit, at least; a step would run into a region that had none
 LARGEST_ERROR = 0.007  # of a check, as a share of the target, however little it costs
 LARGEST_RESERVE = 1.0  # in log pf: how far below the target the design aims, however noisy the samples
@@ -50,21 +49,15 @@ class SampledPf(LocalModel):
         super().__init__(task, target, events, judge, rng)
         self.beta = float(-ndtri(target.value))
         self.aim, self.factor = target.value, 1.0
-        self.pf_targets = sum(other.kind == "pf" for other in task.targets) or 1  # which share the samples
-        self._located: tuple[Array, int, Regions] | None = None  # at which design, and from how many samples
+        # Targets for single requirements share the samples, as their errors average out in the cost.
+        self.sharers = 1 if target.requirement is None else sum(other.kind == "pf" for other in task.targets)
         self._last: tuple[bytes, float] = (b"", 0.0)  # SQP asks for the value and then for the slopes
 
     def regions(self, t: Array, fewest: int = FEWEST_LOCATING) -> Regions:
         """The failure regions at `t`."""
         problem = self.task.at(t)
-        n = min(max(_next_power_of_two(LOCATING * problem.size / self.pf_targets), fewest), MOST_LOCATING)
-        if self._located:
-            before, samples, regions = self._located
-            if samples >= n and np.abs(np.log(t / before)).max() <= UNMOVED:
-                return regions
-        regions = locate(problem, self.judge, self.beta, n, self.rng)
-        self._located = t, n, regions
-        return regions
+        n = min(max(_next_power_of_two(LOCATING * problem.size / self.sharers), fewest), MOST_LOCATING)
+        return locate(problem, self.judge, self.beta, n, self.rng)
 
     def estimate(self, t: Array) -> Estimate:
         """The failure probability at `t`, from fresh samples."""
@@ -73,7 +66,7 @@ class SampledPf(LocalModel):
 
     def fit(self, t: Array, n: int) -> None:
         regions = self.regions(t)
-        enough = max(n / self.pf_targets, PER_REGION * len(regions.shares), FEWEST_SAMPLES)
+        enough = max(n / self.sharers, PER_REGION * len(regions.shares), FEWEST_SAMPLES)
         u, weights = regions.sample(_next_power_of_two(enough), self.rng)
         rays = Rays(self.task, t, self.judge, standard(self.task.at(t), u), self.rng)
         self.usage = Usage(rays.crossings(self.rng), weights, self.aim)
@@ -107,7 +100,7 @@ class SampledPf(LocalModel):
         can_loosen = np.any(t < self.task.space.high)
         is_binding = can_loosen and pf > self.aimed * math.exp(-reserve)
         if pf + unseen > UNSEEN * target:
-            self.doubt = f"the samples miss a small failure region, whose probability is about {unseen:.1g}"
+            self.doubt = f"the samples miss a small failure region, whose probability may be {unseen:.1g}"
             self.measured = replace(self.measured, converged=False, reason=self.doubt)
         elif self._highest() > UNCERTAIN * target:
             self.doubt = (

@@ -27,7 +27,10 @@ STOPS = np.linspace(0, 1 / SHORT, 64)  # along a normal, as multiples of the dis
 def tangent_planes(
     margins: Margins, d: int, inflation: float, rng: np.random.Generator
 ) -> tuple[Array, Array] | None:
-    """The normals α and distances β of planes within which no margin is low; None if there are no such."""
+    """The normals α and distances β of planes within which no margin is low.
+
+    It is None if nothing fails, or if planes do not explain the failures, as for a band or a strong curve.
+    """
     origin = margins(np.zeros((1, d)))
     if not np.all(origin > 0):
         return None
@@ -38,23 +41,33 @@ def tangent_planes(
         if not len(rows):
             return (normals, distances) if len(normals) else None
         u, events = u[rows[:SEEDS]], events[:SEEDS]
-        slopes = _along(margins, events, u[:, None] + STEP * np.vstack([np.zeros(d), np.eye(d)]))
-        with np.errstate(invalid="ignore"):
-            downhill = slopes[:, :1] - slopes[:, 1:]
-            downhill /= np.linalg.norm(downhill, axis=1, keepdims=True)
-        if not np.isfinite(downhill).all():
-            return None
+        downhill = _downhill(margins, events, u)
         new = _distinct(downhill, normals)
-        if not len(new):
+        if not np.isfinite(downhill).all() or not len(new):
             return None
-        stops = np.sum(u * downhill, axis=1)[new, None] * STOPS
-        failed = ~(_along(margins, events[new], stops[..., None] * downhill[new, None]) > 0)
-        is_flat = failed[:, -1] & (stops[:, -1] > 0)
+        crossings = _crossings(margins, events[new], u[new], downhill[new])
+        is_flat = crossings > 0
         if not is_flat.any():
             return None
         normals = np.vstack([normals, downhill[new][is_flat]])
-        distances = np.r_[distances, np.where(failed, stops, np.inf).min(axis=1)[is_flat]]
+        distances = np.r_[distances, crossings[is_flat]]
     return None
+
+
+def _downhill(margins: Margins, events: Array, u: Array) -> Array:
+    """α = −∇g / ‖∇g‖ for the event of each row of `u`; NaN where its margin has no slope."""
+    steps = STEP * np.insert(np.eye(u.shape[1]), 0, 0, axis=0)
+    g = _along(margins, events, u[:, None] + steps)
+    with np.errstate(invalid="ignore"):
+        falls = g[:, :1] - g[:, 1:]
+        return falls / np.linalg.norm(falls, axis=1, keepdims=True)
+
+
+def _crossings(margins: Margins, events: Array, u: Array, normals: Array) -> Array:
+    """How far from the origin each event first fails along its normal; 0 unless the last stop fails too."""
+    stops = np.sum(u * normals, axis=1, keepdims=True) * STOPS
+    failed = ~(_along(margins, events, stops[..., None] * normals[:, None]) > 0)
+    return np.where(failed[:, -1], stops[np.arange(len(u)), failed.argmax(axis=1)], 0)
 
 
 def _within(u: Array, normals: Array, distances: Array) -> Array:
