@@ -25,9 +25,7 @@ STEP = 0.01  # of the finite differences, relative
 STEEPEST = 4.0  # the largest slope of log U by one log t that is believed
 STRAIGHT = 0.1  # a margin whose second difference is below this share of its first is linear there
 SLOPE_ERROR = 0.002  # to which a slope is found by bisection
-BATCH = (
-    4096  # assemblies in a call for the slopes: enough to outweigh its overhead, and few enough for the cache
-)
+BATCH = 4096  # assemblies in a call for the slopes: they outweigh its overhead, and still fit in the cache
 LARGEST_MARGIN = 1e6  # stands in for an infinite one, in standard deviations
 
 

@@ -12,9 +12,7 @@ from tolerance.variables import Dimension
 
 ALIKE = 0.1  # in log t: only tolerances that the search has brought this close are tested
 POINTS, INFLATION = 32, 2.0  # of the samples in which two parts are exchanged
-FAR_OUT = (
-    6.0  # the inflation of those two alone in a second sample, since the least of many margins hides them
-)
+FAR_OUT = 6.0  # the inflation of those two alone in a second sample: the least of many margins hides them
 UNCHANGED = 1e-3  # in standard deviations of a margin; a surrogate is symmetric to about this
 
 
