@@ -513,9 +513,26 @@ show(
 # Otherwise $h$ is the trend, provided that it improves equation [](#eq-active-likelihood) by more than
 # $\frac{1}{2} \ln n$ for each coefficient.
 #
+# **Valleys.** If the quantity inside the absolute value is curved, planes do not fit. So where the least $g$
+# is within 5 % of the greatest from zero, we also try a *valley*, whose *floor* $g_0$ is its least value:
+#
+# $$
+# g = g_0 + c \sinh \lvert y \rvert, \qquad y_i = \pm \operatorname{asinh} \frac{g_i - g_0}{c}.
+# $$ (eq-active-valley)
+#
+# The process $y$ runs smoothly through zero along the floor, if each call has the right sign. The likeliest
+# signs minimise $y^\top K^{-1} y$. With the Cholesky factor $K = L L^\top$, that is the sum of the squares
+# of $L^{-1} y$, whose entry $i$ depends on the first $i$ signs alone. So a *beam search* takes the calls
+# from the highest down, tries both signs for each, and keeps the best 256 guesses. A wrong floor would leave
+# a step in $y$, so one Gauss–Newton step on the same sum corrects $g_0$. Signs, floor and hyperparameters are
+# fitted in turn, up to four times, from a smooth kernel. The valley is kept if each side has two calls and
+# it improves equation [](#eq-active-likelihood) by more than $\frac{1}{2} \ln n$.
+#
 # **NaN.** If a positive $g$ ends in NaN, and a plane fits $g^2$ better than $g$, then $g$ is taken for a
 # square root. Its square is fitted, and runs smoothly through zero. If the fit is sure that a call is safe
-# ($\mu > 1.96\,\sigma$) which gave NaN, a classifier learns where the model is defined.
+# ($\mu > 1.96\,\sigma$) which gave NaN, a classifier learns where the model is defined. A code for
+# failure, such as −1, counts as NaN: that is a value which three or more failures all share, and which is
+# commoner than any other.
 #
 # **Labels.** The classifier has a [hard margin](#sec-maximum-margin), and the kernel of equation
 # [](#eq-active-kernel) with $M = I / (4\sqrt{d})$, $a = 0.3$ and $b = 3$. Its decision function $f$ is
@@ -547,6 +564,14 @@ show(
 # p^\pm = \sum_{\mu_j \le \pm 1.96\, \sigma_j} w_j.
 # $$ (eq-active-band)
 #
+# The failures along a valley's floor may be too thin for any of these points to hit. So a point at the
+# distance $0.1\,\xi$ from the floor, with $\xi < 1$, is moved along $\nabla y$ to the distance
+# $0.1\,\xi^3$. Its weight makes up for that change of variables:
+#
+# $$
+# w_j' = 3 \xi^2\, \frac{\varphi(u_j')}{\varphi(u_j)}\, w_j.
+# $$ (eq-active-squeeze)
+#
 # ### Choose the next calls
 #
 # A round has $n / 12$ calls, and at least `batch`. The smallest $U$ alone would crowd them into one spot. But
@@ -571,8 +596,10 @@ show(
 #
 # A typical point of such a region lies at $R$. At $R'$, about one random direction in twenty leads into it.
 # Of six probes, one checks a predicted failure, of each event in turn. One lies at $R$, straight behind a
-# cluster of failures, where the assembly may work again. Four lie within $R'$, as far as possible from all
-# calls.
+# cluster of failures, where the assembly may work again. Three lie within $R'$, as far as possible from all
+# calls. The sixth goes to a *summit*: of the eight candidates within $R'$ whose predicted $g$ is highest, the
+# one farthest from all calls. If $g$ is the least of several functions, another of them shows only where it
+# lies below the known one, and so best at a summit.
 #
 # ### Check the estimate
 #
@@ -626,12 +653,14 @@ show(
 # $$ (eq-active-blind-spots)
 #
 # The first refuses a band that is narrow only if $\sigma$ is just right. In the second, $r$ is the least
-# $\lVert u \rVert$ among the calls that failed, or nearly, by an event that has a process. "Nearly" means
-# that $g$ is below a tenth of its predicted 10th percentile. If so probable an assembly fails, it lies in a
-# region that the surrogate has not measured.
+# $\lVert u \rVert$ among the calls that failed, or nearly, by an event whose process is no valley.
+# "Nearly" means that $g$ is below a tenth of its predicted 10th percentile. If so probable an assembly fails,
+# it lies in a region that the surrogate has not measured.
 #
 # If the run has not converged, the interval is widened: by equation [](#eq-active-no-failure) if all calls
 # agree, and else by a factor of two or more. It then also reaches the left-hand side of any test that failed.
+# A result that has converged names any variable in which the surrogate is flat: shuffling it among the
+# candidates changes each $g$, on average, by at most 1 % of its median absolute deviation.
 #
 # <!-- #sec-active-benchmarks -->
 # ## Accuracy on published problems

@@ -30,6 +30,7 @@ def solve(seed: int) -> dict[str, Any]:
     case = generate(seed)
     estimate = active_learning(case.problem, rng=seed, progress=False)
     found = run(case, estimate) | {"traceless": round(traceless(case, estimate), 3)}
+    found["idle"] = len(estimate._idle)  # the variables that its printout names as having no effect
     verdict = "converged" if found["converged"] else "not converged"
     print(f"{seed}: {found['pf'] / case.pf:.3f} of the truth, {verdict}, miss {miss(found):.2f}", flush=True)
     return found

@@ -30,9 +30,9 @@ def active_learning(
     .. math:: \hat p_f = P(\mu \le 0), \qquad p_f^\pm = P(\mu \mp 1.96\,\sigma \le 0).
 
     Most calls go where they narrow this band the most. The others look for failure regions that the
-    surrogate does not suspect: far from all earlier calls, where four times the σ would allow one, and
-    down the slope from any call whose margin is surprisingly low. Learning stops at `max_calls`, or once
-    these checks are done and the band is within 1.5 % of pf.
+    surrogate does not suspect: far from all earlier calls, where the margin is highest, where four times the
+    σ would allow one, and down the slope from any call whose margin is surprisingly low. Learning stops at
+    `max_calls`, or once these checks are done and the band is within 1.5 % of pf.
 
     Taught in :doc:`/notebooks/active_learning`.
 
@@ -68,6 +68,7 @@ def active_learning(
     -----
     No interval can hold a failure region that no call came near. That is likelier beyond ten variables,
     with pass or fail only, or if one margin is the least of several: return those as separate events.
+    The printout names the variables that showed no effect, since a hidden failure mode may depend on them.
 
     References
     ----------
