@@ -565,11 +565,11 @@ show(
 # $$ (eq-active-band)
 #
 # The failures along a valley's floor may be too thin for any of these points to hit. So a point at the
-# distance $0.1\,\xi$ from the floor, with $\xi < 1$, is moved along $\nabla y$ to the distance
-# $0.1\,\xi^3$. Its weight makes up for that change of variables:
+# distance $0.1\,\zeta$ from the floor, with $\zeta < 1$, is moved along $\nabla y$ to the distance
+# $0.1\,\zeta^3$. Its weight makes up for that change of variables:
 #
 # $$
-# w_j' = 3 \xi^2\, \frac{\varphi(u_j')}{\varphi(u_j)}\, w_j.
+# w_j' = 3 \zeta^2\, \frac{\varphi(u_j')}{\varphi(u_j)}\, w_j.
 # $$ (eq-active-squeeze)
 #
 # ### Choose the next calls
@@ -597,9 +597,9 @@ show(
 # A typical point of such a region lies at $R$. At $R'$, about one random direction in twenty leads into it.
 # Of six probes, one checks a predicted failure, of each event in turn. One lies at $R$, straight behind a
 # cluster of failures, where the assembly may work again. Three lie within $R'$, as far as possible from all
-# calls. The sixth goes to a *summit*: of the eight candidates within $R'$ whose predicted $g$ is highest, the
-# one farthest from all calls. If $g$ is the least of several functions, another of them shows only where it
-# lies below the known one, and so best at a summit.
+# calls. The sixth goes to a *summit*: among the candidates with no coordinate beyond $R'$, take the eight
+# whose predicted $g$ is highest, and of those the farthest from all calls. If $g$ is the least of several
+# functions, another of them shows only where it lies below the known one, and so best at a summit.
 #
 # ### Check the estimate
 #
