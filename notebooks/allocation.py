@@ -325,7 +325,28 @@ show(
 #
 # A Cpk needs no rays: each sample's margin is made linear in $t$, as in equation [](#eq-usage-linear). For
 # the worst case the samples are the corners of the tolerance box and each event's worst point within it,
-# and each must have $U \le 1$.
+# and each must have $U \le 1$. A ray shows only the first limit state that it meets. So each tangent plane
+# adds the point $z_i = \operatorname{sign} \alpha_i$ of the box $[-1, 1]^d$, in which the parts that do not
+# move that plane stay in the middle. Without planes, the ends of the axes are added.
+#
+# <!-- #sec-allocation-cliffs -->
+# ### Bounded parts
+#
+# Truncated, uniform and triangular parts never fail up to the worst-case design. If a requirement depends on
+# only one or two of them, $p_f$ then rises like a cliff. A limit state just short of its cliff has no
+# failures and so gets no samples. The next step overshoots it, and with many such requirements the search
+# never settles. So if all variables are bounded, `allocate` also works from the worst-case design $t_w$:
+# first, with eight or more variables, and otherwise only after a search that has not converged.
+#
+# 1. Fit the local model at $t_w$, to samples about $\beta z / \lVert z \rVert$ for each of those points $z$,
+#    and take one step. The model misses some failures, so it tends to overstate the saving.
+# 2. If the step saves no more than loosening all of $t_w$ by 1 % would, $t_w$ is the answer. Its $p_f$ is
+#    then 0, however large the target.
+# 3. Otherwise a tolerance is at a cliff if the step moves it by less than 1 %, and doubling it alone misses
+#    the target. Divide these by 4, so that they hide no other limit state, and search the rest. Then restore
+#    them. This needs a saving that does not depend on them, and a check that still passes.
+# 4. If that fails too, or there is a band of failures, the ordinary search runs, and the cheaper design is
+#    kept. If that is $t_w$, the result has not converged.
 #
 # <!-- #sec-allocation-check -->
 # ### The check
@@ -362,8 +383,9 @@ show(
 # A target that is out of reach raises a `ValueError`, whose attribute `best` is the nearest design. Two
 # limits remain. The search is local, like SQP itself. And no sample can reveal a small failure region to
 # which neither luck nor the safety margin leads. Dozens of requirements are found quickly only where
-# tangent planes fit them. From pass or fail alone, or with truncated parts, the search is much slower and may
-# not converge.
+# tangent planes fit them. From pass or fail alone the search is much slower and may not converge. The
+# same holds for many [cliffs](#sec-allocation-cliffs) if some variable is unbounded, or if their parts also
+# belong to a long stack.
 
 # %% tags=["remove-input"]
 record = records.read("allocation_problems")

@@ -48,6 +48,11 @@ class Regions:
         shares = BY_PROBABILITY * probabilities / probabilities.sum() + (1 - BY_PROBABILITY) / len(centres)
         return cls(np.r_[DEFENSIVE, (1 - DEFENSIVE) * shares], np.insert(centres, 0, 0, axis=0))
 
+    @classmethod
+    def towards(cls, directions: Array, beta: float) -> "Regions":
+        """Equal clouds at the distance `beta`, one in each of the `directions`."""
+        return cls.around(beta * _unit(directions), np.ones(len(directions)))
+
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Quasi-random points `u` and their importance weights; `n` is a power of two."""
         # Sobol points are most even along their first axes, so those are turned towards the failures.

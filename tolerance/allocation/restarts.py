@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tolerance._values import Array
-from tolerance.allocation.failure_regions import Judge
+from tolerance.allocation.cliff import from_worst_case, is_nearly_as_cheap
+from tolerance.allocation.failure_regions import MANY, Judge
 from tolerance.allocation.search import Search
 from tolerance.allocation.smooth import Box
 from tolerance.allocation.task import Found, Task
@@ -17,6 +18,27 @@ NOT_STEADY = "pf does not rise steadily with the tolerances, so a cheaper design
 
 
 def by_sampling(task: Task, judge: Judge, rng: np.random.Generator) -> Found:
+    """The search's design or, for bounded parts, one from the worst case: the first that has no doubt."""
+    is_large = task.at(task.space.high).size >= MANY  # then a search that overshoots cliffs takes minutes
+    safe = from_worst_case(task, judge, rng) if is_large else None
+    if safe and not safe.doubt:
+        return safe
+    found = _searched(task, judge, rng)
+    if not is_large and (found.missed or found.doubt):
+        safe = from_worst_case(task, judge, rng)
+    return _better(task, found, safe) if safe else found
+
+
+def _better(task: Task, found: Found, safe: Found) -> Found:
+    """The cheaper design that meets the targets. A small saving is not worth a doubt."""
+    if found.missed:
+        return safe
+    if not safe.doubt and is_nearly_as_cheap(task, safe.t, found.t):
+        return safe
+    return min(found, safe, key=lambda each: task.cost(each.t))
+
+
+def _searched(task: Task, judge: Judge, rng: np.random.Generator) -> Found:
     """Search from the problem's own tolerances, and again beyond each band of failures that was seen."""
     search = Search(task, judge, rng)
     found = search.finish(task.start)

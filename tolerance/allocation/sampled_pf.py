@@ -41,6 +41,8 @@ class SampledPf(LocalModel):
         The target, less a reserve for the errors of the measurements: now, and at the design last measured.
     factor : float
         The measured pf over the one that the fit gives.
+    guide : Regions or None
+        Where a fit draws its samples, if that is known. A measurement always locates the failures itself.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class SampledPf(LocalModel):
         super().__init__(task, target, events, judge, rng)
         self.beta = float(-ndtri(target.value))
         self.aim, self.factor = target.value, 1.0
+        self.guide: Regions | None = None
         # Targets for single requirements share the samples, as their errors average out in the cost.
         self.sharers = 1 if target.requirement is None else sum(other.kind == "pf" for other in task.targets)
         self._last: tuple[bytes, float] = (b"", 0.0)  # SQP asks for the value and then for the slopes
@@ -65,7 +68,7 @@ class SampledPf(LocalModel):
         return estimate(self.task.at(t), self.judge, self.sampled, self.samples, self.rng)
 
     def fit(self, t: Array, n: int) -> None:
-        regions = self.regions(t)
+        regions = self.guide or self.regions(t)
         enough = max(n / self.sharers, PER_REGION * len(regions.shares), FEWEST_SAMPLES)
         u, weights = regions.sample(_next_power_of_two(enough), self.rng)
         rays = Rays(self.task, t, self.judge, standard(self.task.at(t), u), self.rng)
