@@ -335,16 +335,18 @@ show(
 # Truncated, uniform and triangular parts never fail up to the worst-case design. If a requirement depends on
 # only one or two of them, $p_f$ then rises like a cliff. A limit state just short of its cliff has no
 # failures and so gets no samples. The next step overshoots it, and with many such requirements the search
-# never settles. So if all variables are bounded, `allocate` also works from the worst-case design $t_w$:
+# never settles. So if any part is bounded, `allocate` also works from the worst-case design $t_w$:
 # first, with eight or more variables, and otherwise only after a search that has not converged.
 #
 # 1. Fit the local model at $t_w$, to samples about $\beta z / \lVert z \rVert$ for each of those points $z$,
 #    and take one step. The model misses some failures, so it tends to overstate the saving.
-# 2. If the step saves no more than loosening all of $t_w$ by 1 % would, $t_w$ is the answer. Its $p_f$ is
-#    then 0, however large the target.
-# 3. Otherwise a tolerance is at a cliff if the step moves it by less than 1 %, and doubling it alone misses
-#    the target. Divide these by 4, so that they hide no other limit state, and search the rest. Then restore
-#    them. This needs a saving that does not depend on them, and a check that still passes.
+# 2. If $t_w$ meets the target, and the step saves no more than loosening all of $t_w$ by 1 % would, then
+#    $t_w$ is the answer. Its $p_f$ may well be 0.
+# 3. Otherwise a bounded part is at a cliff if the step loosens it by less than 1 %, and doubling it alone
+#    misses the target. Divide these tolerances by 4, so that they hide no other limit state, and search the
+#    rest. Then restore them. The saving must not depend on them, and a fresh check must pass. It is four
+#    times as large, with half of its samples where that search found failures, and half where it finds
+#    them itself.
 # 4. If that fails too, or there is a band of failures, the ordinary search runs, and the cheaper design is
 #    kept. If that is $t_w$, the result has not converged.
 #
@@ -384,8 +386,7 @@ show(
 # limits remain. The search is local, like SQP itself. And no sample can reveal a small failure region to
 # which neither luck nor the safety margin leads. Dozens of requirements are found quickly only where
 # tangent planes fit them. From pass or fail alone the search is much slower and may not converge. The
-# same holds for many [cliffs](#sec-allocation-cliffs) if some variable is unbounded, or if their parts also
-# belong to a long stack.
+# same holds for many [cliffs](#sec-allocation-cliffs) whose parts also belong to a long stack.
 
 # %% tags=["remove-input"]
 record = records.read("allocation_problems")

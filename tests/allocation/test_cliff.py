@@ -78,6 +78,18 @@ def test_a_stack_beside_cliffs_goes_beyond_its_worst_case():
     assert result.cost == pytest.approx(np.sum(1 / rooms) + 4 / loosest, rel=0.005)
 
 
+def test_a_normal_part_beside_cliffs_takes_the_whole_target():
+    rooms = rooms_of(12)
+    parts = {f"x{i}": Dimension(0, 0.1, screened=True) for i in range(12)} | {"normal": Dimension(0, 0.1)}
+
+    def margin(normal, **x):
+        return np.minimum(1 - normal, np.min(rooms - np.abs(np.transpose([*x.values()])), axis=1))
+
+    result = allocate(Problem(parts, margin), pf=PF, bounds=dict.fromkeys(parts, (1e-3, 1)), rng=0)
+    assert list(result.tolerances.values()) == pytest.approx([*rooms, 3 / stats.norm.isf(PF)], rel=0.005)
+    assert result.check.pf == pytest.approx(stats.norm.sf(3 / result.tolerances["normal"]), rel=0.03)
+
+
 def test_a_search_that_fails_leaves_the_worst_case_and_says_so(monkeypatch):
     finish = search.Search.finish
     monkeypatch.setattr(search.Search, "finish", lambda s, t: replace(finish(s, t), missed=s.task.targets))

@@ -101,8 +101,8 @@ def allocate(
 
     Any other problem gets a local search on importance samples, which starts again beyond any band of
     failures. The samples are drawn about clusters of failures or, with eight or more variables, about the
-    margins' tangent planes, so one margin may be the least of dozens of requirements. If all variables are
-    bounded, the worst-case design may be returned, with pf = 0, where the target would save under 1 % more.
+    margins' tangent planes, so one margin may be the least of dozens of requirements. With bounded parts,
+    the worst-case design may be returned, with pf = 0, where the target would save under 1 % more.
 
     An estimate of pf to about 0.5 % then corrects the design, which is aimed some 2 % below the target, and
     fresh samples check it. The check nearly always passes. If it does not, it serves as one more correction

@@ -53,6 +53,11 @@ class Regions:
         """Equal clouds at the distance `beta`, one in each of the `directions`."""
         return cls.around(beta * _unit(directions), np.ones(len(directions)))
 
+    def joined(self, other: "Regions") -> "Regions":
+        """The clouds of both, with half of the samples for each."""
+        shares = np.r_[self.shares[0] + other.shares[0], self.shares[1:], other.shares[1:]] / 2
+        return Regions(shares, np.vstack([self.centres, other.centres[1:]]))
+
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Quasi-random points `u` and their importance weights; `n` is a power of two."""
         # Sobol points are most even along their first axes, so those are turned towards the failures.

@@ -42,7 +42,7 @@ class SampledPf(LocalModel):
     factor : float
         The measured pf over the one that the fit gives.
     guide : Regions or None
-        Where a fit draws its samples, if that is known. A measurement always locates the failures itself.
+        Failure regions that are known. A fit samples only these, and a measurement also those it locates.
     """
 
     def __init__(
@@ -65,6 +65,8 @@ class SampledPf(LocalModel):
     def estimate(self, t: Array) -> Estimate:
         """The failure probability at `t`, from fresh samples."""
         self.sampled = self.regions(t, self.samples // CHECK_PER_LOCATING)
+        if self.guide:
+            self.sampled = self.sampled.joined(self.guide)
         return estimate(self.task.at(t), self.judge, self.sampled, self.samples, self.rng)
 
     def fit(self, t: Array, n: int) -> None:
@@ -98,7 +100,7 @@ class SampledPf(LocalModel):
         pf, target = self.measured.pf, self.target.value
         problem, n = self.task.at(t), self.measured.calls
         unseen = unseen_probability(problem, self.judge, self.sampled, n, target, self.rng)
-        lower, higher = sorted([pf, self._fitted(t)])
+        lower, _, higher = sorted([pf, self._fitted(t), self.factor * self._fitted(t)])
         reserve = math.log(target / self.aimed)
         can_loosen = np.any(t < self.task.space.high)
         is_binding = can_loosen and pf > self.aimed * math.exp(-reserve)
