@@ -748,7 +748,7 @@ say(f"The largest errors are: {listed}. {record.provenance}")
 #
 # Problems that we chose can flatter a method. The [generated problems](#sec-generated-problems) mix thin and
 # hidden failure regions, NaN, kinks, rounding and discrete variables at random. The method was developed on
-# other seeds than these.
+# other seeds, but the summit probe answers a miss among these, so they are not quite a blind test.
 
 # %% tags=["remove-input"]
 generated = records.read("generated_active")
@@ -765,14 +765,11 @@ table(
 )
 published = [sum(group[key] for group in pooled.values()) for key in ("covered", "runs")]
 promised = [run for run in found["runs"] if run["converged"]]
-far_off = [run for run in promised if not run["low"] / 2 <= run["truth"] <= 2 * run["high"]]
 say(
     f"So {percent(found['converged'] / found['problems'], 0)} of the runs converged, against a goal of 80 %, "
     f"and {percent(found['held'] / found['converged'])} of their 95 % intervals hold the truth, against a "
-    f"goal of 93 %. None should miss by more than a factor of two, but {len(far_off)} do, the worst by "
-    f"{found['worst_miss']:.1f}. In {sum(run['traceless'] > 0.5 for run in far_off)} of those, most of $p_f$ "
-    "lies in a failure mode that left no trace: without it, every call would have given the same answer. "
-    f"{generated.provenance}"
+    "goal of 93 %. None should miss by more than a factor of two, and the worst misses by "
+    f"{found['worst_miss']:.2f}. {generated.provenance}"
 )
 say(
     f"The intervals are conservative where the method has seen every region: on the problems of the last "
@@ -787,13 +784,47 @@ say(
 # eight variables, and one surrogate cannot follow so many kinks: give such functions as separate events. With
 # dozens of variables, use [subset simulation](#sec-subset-simulation).
 #
-# **No interval can allow for a failure region that no call came near.** The runs that miss by far have an
-# event that fails in two places: the surrogate finds one, and is sure that there is no other. The other may
-# be a small island about the tip of a cone. Or it is a thin slab whose $g$ is much steeper than the rest, so
-# that the least of the two shows it only from close by. Where the model can tell its failure modes apart,
-# return them as separate events: every call then says something of each, and one that no call has failed gets
-# a closer look, by equation [](#eq-active-inflation).
+# <!-- #sec-active-traceless -->
+# ## A failure mode that leaves no trace
 #
+# **No interval can allow for a failure region that no call came near.** Here a gap in metres must stay
+# open, and a frequency in hertz must keep clear of a resonance. The model returns the least of the two
+# margins. That is the gap nearly everywhere, because its numbers are so much smaller.
+
+
+# %%
+def two_modes(u1, u2):
+    return {"gap": 0.001 * (3 - u1), "resonance": 100 * (np.abs(u2 - 1) - 0.002)}
+
+
+def least_of_them(u1, u2):
+    return np.minimum(*two_modes(u1, u2).values())
+
+
+resonance_pf = stats.norm.cdf(1.002) - stats.norm.cdf(0.998)
+print(f"true pf {1 - (1 - resonance_pf) * stats.norm.cdf(3):.4g}")
+active_learning(Problem(normals, least_of_them), rng=seed, progress=False)
+
+# %% [markdown]
+# Unless a call happens to land in the thin band, every answer is that of a model without the resonance. No
+# method that sees only those answers can tell the two apart. The one sign is in the printout: $u_2$ has shown
+# no effect. The remedy is to return each failure mode as an event. Every call then says something of each.
+
+# %%
+active_learning(Problem(normals, two_modes), rng=seed, progress=False)
+
+# %% tags=["remove-input"]
+traceless = [run for run in promised if run["traceless"]]
+idle = sum(run["idle"] > 0 for run in promised)
+say(
+    f"In the record, {len(traceless)} converged runs have such a mode, with up to "
+    f"{percent(max((run['traceless'] for run in traceless), default=0), 0)} of $p_f$ in it. That share is a "
+    "matter of chance, so on other problems a miss can exceed a factor of two. The method does not withhold "
+    "`converged` for a variable without effect, because many models have one. With that rule only "
+    f"{percent((len(promised) - idle) / found['problems'], 0)} of the runs would converge."
+)
+
+# %% [markdown]
 # ## Summary
 #
 # - A Gaussian process predicts $g$ with a variance: equation [](#eq-gp-prediction).

@@ -530,9 +530,9 @@ say(
     f"{sum(run['warned'] for run in wrong)} of those came with a warning. {record.provenance}"
 )
 say(
-    f"Active learning, with {tested['Active learning']['median_calls']} calls in the median, meets the "
-    "first two targets but not the third: it can overlook an event's second failure region. "
-    f"[Its chapter](#sec-active-coverage) says more. {learnt.provenance}"
+    f"Active learning, with {tested['Active learning']['median_calls']} calls in the median, meets these "
+    "targets here. But it can overlook a failure mode that "
+    f"[leaves no trace in its calls](#sec-active-traceless). {learnt.provenance}"
 )
 
 # %% [markdown]

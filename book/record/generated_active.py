@@ -1,4 +1,4 @@
-"""Active learning at its defaults on 300 generated problems. It takes about seven minutes."""
+"""Active learning at its defaults on 300 generated problems. It takes about ten minutes."""
 
 import sys
 import warnings
