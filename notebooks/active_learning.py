@@ -748,28 +748,46 @@ say(f"The largest errors are: {listed}. {record.provenance}")
 #
 # Problems that we chose can flatter a method. The [generated problems](#sec-generated-problems) mix thin and
 # hidden failure regions, NaN, kinks, rounding and discrete variables at random. The method was developed on
-# other seeds, but the summit probe answers a miss among these, so they are not quite a blind test.
+# other seeds, but the summit probe answers a miss in the first set below. The second set played no part, and
+# so is a blind test.
 
 # %% tags=["remove-input"]
-generated = records.read("generated_active")
-found = generated.data["active_learning"]
-unconverged = found["problems"] - found["converged"]
+generated, blind = records.read("generated_active"), records.read("generated_blind")
+sets = {"First set": generated.data["active_learning"], "Blind test": blind.data}
+
+
+def of(part, whole):
+    return f"{part} of {whole} ({percent(part / whole)})"
+
+
 table(
-    ["Result", "Runs", "Intervals that hold"],
+    ["", *sets, "Goal"],
     [
-        ["Converged", found["converged"], found["held"]],
-        ["Not converged", unconverged, found["held_unconverged"]],
+        [label, *map(entry, sets.values()), goal]
+        for label, entry, goal in [
+            ("Converged", lambda s: of(s["converged"], s["problems"]), "80 %"),
+            ("Of those, held", lambda s: of(s["held"], s["converged"]), "93 %"),
+            ("Worst miss", lambda s: f"{s['worst_miss']:.2f}", "2"),
+            (
+                "Of the others, held",
+                lambda s: of(s["held_unconverged"], s["problems"] - s["converged"]),
+                "",
+            ),
+        ]
     ],
     "active-learning-generated",
-    "Active learning with its default of 200 calls at most, one run on each problem.",
+    "Active learning with its default of 200 calls at most, one run on each problem. The worst miss is the "
+    "largest factor by which the truth lay outside a converged interval.",
 )
 published = [sum(group[key] for group in pooled.values()) for key in ("covered", "runs")]
-promised = [run for run in found["runs"] if run["converged"]]
+every = [run for found in sets.values() for run in found["runs"]]
+promised = [run for run in every if run["converged"]]
+far_off = [run for run in promised if not run["low"] / 2 <= run["truth"] <= 2 * run["high"]]
 say(
-    f"So {percent(found['converged'] / found['problems'], 0)} of the runs converged, against a goal of 80 %, "
-    f"and {percent(found['held'] / found['converged'])} of their 95 % intervals hold the truth, against a "
-    "goal of 93 %. None should miss by more than a factor of two, and the worst misses by "
-    f"{found['worst_miss']:.2f}. {generated.provenance}"
+    f"Misses by more than a factor of two: {len(far_off)} in {len(every)} runs, where the goal is none. In "
+    f"{sum(run['traceless'] > 0.5 for run in far_off)} of them, most of $p_f$ lies in a failure mode that "
+    f"[left no trace](#sec-active-traceless). First set: {generated.provenance} Blind test: "
+    f"{blind.provenance}"
 )
 say(
     f"The intervals are conservative where the method has seen every region: on the problems of the last "
@@ -817,11 +835,10 @@ active_learning(Problem(normals, two_modes), rng=seed, progress=False)
 traceless = [run for run in promised if run["traceless"]]
 idle = sum(run["idle"] > 0 for run in promised)
 say(
-    f"In the record, {len(traceless)} converged runs have such a mode, with up to "
-    f"{percent(max((run['traceless'] for run in traceless), default=0), 0)} of $p_f$ in it. That share is a "
-    "matter of chance, so on other problems a miss can exceed a factor of two. The method does not withhold "
-    "`converged` for a variable without effect, because many models have one. With that rule only "
-    f"{percent((len(promised) - idle) / found['problems'], 0)} of the runs would converge."
+    f"Among the generated problems, {len(traceless)} converged runs had such a mode, and "
+    f"{sum(run['idle'] > 0 for run in traceless)} of them named a variable without effect. The method does "
+    "not withhold `converged` for that, because many models have such a variable. With that rule, only "
+    f"{percent((len(promised) - idle) / len(every), 0)} of the runs would converge."
 )
 
 # %% [markdown]

@@ -425,6 +425,7 @@ say(
     "The first family has one difficulty at a time, such as a band of failures, a shifted process or a "
     "discrete variable. The second is [the estimators' test](#sec-generated-problems), with up to three "
     "failure modes, very thin bands and hidden regions. "
+    "A converged design can still be a local optimum, as the worst excess shows. "
     f"{len(doubtful)} of the {len(every)} runs said that they had not converged; their excess cost is "
     f"{100 * (min(doubtful) - 1):.0f} to {100 * (max(doubtful) - 1):.0f} %. The first check passed in "
     f"{sum(firsts)} of {len(firsts)} sampled runs. {record.provenance}"

@@ -531,8 +531,8 @@ say(
 )
 say(
     f"Active learning, with {tested['Active learning']['median_calls']} calls in the median, meets these "
-    "targets here. But it can overlook a failure mode that "
-    f"[leaves no trace in its calls](#sec-active-traceless). {learnt.provenance}"
+    "targets here, but misses the third in [a blind test](#sec-active-coverage): it can overlook a failure "
+    f"mode that leaves no trace in its calls. {learnt.provenance}"
 )
 
 # %% [markdown]
