@@ -513,8 +513,8 @@ show(
 # Otherwise $h$ is the trend, provided that it improves equation [](#eq-active-likelihood) by more than
 # $\frac{1}{2} \ln n$ for each coefficient.
 #
-# **Valleys.** If the quantity inside the absolute value is curved, planes do not fit. So where the least $g$
-# is within 5 % of the greatest from zero, we also try a *valley*, whose *floor* $g_0$ is its least value:
+# **Valleys.** If the quantity inside the absolute value is curved, planes do not fit. So if the calls give
+# $\lvert \min g \rvert \le 0.05 \max g$, we also try a *valley*, whose *floor* $g_0$ is its least value:
 #
 # $$
 # g = g_0 + c \sinh \lvert y \rvert, \qquad y_i = \pm \operatorname{asinh} \frac{g_i - g_0}{c}.
