@@ -12,7 +12,7 @@ import numpy as np
 
 from tolerance._values import Array
 from tolerance.active.calls import Calls
-from tolerance.active.coordinates import Coordinates, is_discrete
+from tolerance.active.coordinates import continuous_axes, discrete_variables
 from tolerance.active.event import INFINITE, Event
 from tolerance.active.learner import Learner, fewest_to_trust
 from tolerance.problem import Problem
@@ -76,7 +76,7 @@ def neighbours(problem: Problem, x: Array) -> Array:
     """The assemblies one step from `x` towards the middle, along each axis that has a slope."""
     (u,) = to_standard(problem, x[None])
     steps = np.diag(np.where(u > 0, -STEP, STEP))
-    return _moved(problem, x, u + steps[Coordinates(problem).continuous])
+    return _moved(problem, x, u + steps[continuous_axes(problem)])
 
 
 def nearest_failure(problem: Problem, calls: Calls, event: str) -> Array:
@@ -86,7 +86,7 @@ def nearest_failure(problem: Problem, calls: Calls, event: str) -> Array:
 
     where a is the slope, and g* the margin to aim at.
     """
-    u, g, free = to_standard(problem, calls.x), calls.margins[event], Coordinates(problem).continuous
+    u, g, free = to_standard(problem, calls.x), calls.margins[event], continuous_axes(problem)
     if not np.all(np.abs(g) < INFINITE):
         return calls.x[:0]
     slope = np.linalg.lstsq((u[1:] - u[0])[:, free], g[1:] - g[0])[0]
@@ -100,5 +100,4 @@ def nearest_failure(problem: Problem, calls: Calls, event: str) -> Array:
 
 def _moved(problem: Problem, x: Array, u: Array) -> Array:
     """The assemblies at the rows of `u`, with the discrete variables of `x`, which have no slope."""
-    discrete = [is_discrete(law) for law in problem.laws]
-    return np.where(discrete, x, problem.from_standard(u.clip(-LARGEST_U, LARGEST_U)))
+    return np.where(discrete_variables(problem), x, problem.from_standard(u.clip(-LARGEST_U, LARGEST_U)))

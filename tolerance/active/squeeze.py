@@ -15,8 +15,8 @@ NEWTON_STEPS = 2  # the second takes up the curvature
 def squeezed(y: Callable[[Array], Array], u: Array, log_weights: Array, free: Array) -> tuple[Array, Array]:
     r"""The same weighted sample, with the points near y = 0 moved much nearer, along the `free` axes.
 
-    A point at the share v of the `WIDTH` moves to the share :math:`v^3`, so its weight gains the factor
-    :math:`3 v^2 \varphi(u') / \varphi(u)`.
+    A point at the share ζ of the `WIDTH` moves to the share :math:`\zeta^3`, so its weight gains the factor
+    :math:`3 \zeta^2 \varphi(u') / \varphi(u)`.
     """
     heights = y(u)
     highest = WIDTH * heights.std()  # spares the slopes of the points far from the valley
